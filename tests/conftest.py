@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and without a deadline: the first example may wait for a kernel to compile.
+settings.register_profile(
+    "twin", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("twin")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party scenarios and data, which is not part of the project."""
+    folder = Path(os.environ.get("TWIN_SHARED", Path(__file__).parents[2] / "shared"))
+    if not folder.is_dir():
+        pytest.skip(f"{folder} is missing: set TWIN_SHARED to the public scenarios and data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny():
+    """The folder of small edge-case scenarios."""
+    return Path(__file__).parent / "scenarios" / "tiny"
