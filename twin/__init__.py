@@ -1,1 +1,52 @@
-"""A digital twin of vehicles sharing spectrum."""
+"""A digital twin of vehicles sharing spectrum.
+
+`run` simulates a scenario into a folder, `load` opens such a folder, and `Simulation` yields one
+result per step. Each is imported on first use, so that `import twin` costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
+
+if TYPE_CHECKING:
+    from twin.config import Settings, resolve
+    from twin.record import Run, export, load
+    from twin.runner import run
+    from twin.simulation import Simulation
+
+__all__ = [
+    "ParameterError",
+    "Run",
+    "Settings",
+    "Simulation",
+    "StoppedByUser",
+    "SumoError",
+    "TwinError",
+    "export",
+    "load",
+    "resolve",
+    "run",
+]
+
+_HOMES = {
+    "Run": "twin.record",
+    "Settings": "twin.config",
+    "Simulation": "twin.simulation",
+    "export": "twin.record",
+    "load": "twin.record",
+    "resolve": "twin.config",
+    "run": "twin.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("v2x-twin")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'twin' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
