@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
+# SUMO's default car, and the gap that its driver keeps in a queue.
 VEHICLE_LENGTH_M = 5.0
+ORDINARY_GAP_M = 2.5
 
 
 def capacity(lengths_m: Sequence[float], spacing_m: float) -> int:

@@ -13,7 +13,6 @@ from sumo_net import binaries
 from twin.errors import ParameterError, SumoError, TwinError
 
 STEP_S = 0.1
-BUILDING_STYLE = {"color": "217,217,213", "layer": -10, "fill": "true"}
 Point = tuple[float, float]
 
 
@@ -28,6 +27,17 @@ def element(tag: str, children: Iterable[str] = (), /, **attributes: object) -> 
 
 def shape(points: Iterable[Point]) -> str:
     return " ".join(f"{x_m:.2f},{y_m:.2f}" for x_m, y_m in points)
+
+
+def parse_shape(text: str) -> list[Point]:
+    return [(float(x), float(y)) for x, y, *_ in (point.split(",") for point in text.split())]
+
+
+def building(name: str, outline: str) -> str:
+    """Light grey, and far enough down to lie under whatever else is drawn."""
+    return element(
+        "poly", id=name, type="building", color="217,217,213", layer=-10, fill="true", shape=outline
+    )
 
 
 class Draft:

@@ -62,5 +62,14 @@ def vehicle_count(vehicles_per_km: float, road_m: float) -> int:
     return count
 
 
+def check_room(asked: str, count: int, *, room: int, road_m: float) -> None:
+    """Refuse more vehicles than the roads have room for, and name the density that fits."""
+    if count > room:
+        raise ParameterError(
+            f"{asked} is more than these roads can carry: "
+            f"set vehicles_per_km to {int(1000 * room / road_m)} or less"
+        )
+
+
 def _is_whole(value: object) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
+from xml.etree import ElementTree
 
-from sumo_net.files import Draft, Point, element, shape
+from sumo_net.files import Draft, Point, element, parse_shape, shape
 
 STRAIGHT_PROBABILITY = 0.5
 TURN_PROBABILITY = 0.25  # left, and right
+# One approach has green at a time, so no two streams cross, whichever lane they turn from.
+SIGNAL_OPTIONS = {"tls.layout": "incoming", "tls.allred.time": 2}
 
 
 class Edge(NamedTuple):
@@ -66,7 +69,10 @@ class Roads:
         }
 
 
-def write_network(files: Draft, roads: Roads, *, speed_mps: float, traffic_lights: bool) -> None:
+def write_network(
+    files: Draft, roads: Roads, *, speed_mps: float, traffic_lights: bool
+) -> dict[str, float]:
+    """Write the network, and return each lane's length [m] by its id."""
     lanes = {"numLanes": roads.lanes_per_direction, "width": roads.lane_width_m, "speed": speed_mps}
     edges = (element("edge", id=e.id, from_=e.start, to=e.end, **lanes) for e in roads.edges)
     files.write("nodes.xml", "nodes", _nodes(roads, traffic_lights))
@@ -77,13 +83,22 @@ def write_network(files: Draft, roads: Roads, *, speed_mps: float, traffic_light
         "edge-files": "edges.xml",
         "connection-files": "connections.xml",
         "offset.disable-normalization": "true",
-        "junctions.limit-turn-speed": -1,
         "junctions.internal-link-detail": 9,
-        # One approach has green at a time, so no two streams cross, whichever lane they turn from.
-        "tls.layout": "incoming",
         "precision": 4,
+        **(SIGNAL_OPTIONS if traffic_lights else {"junctions.limit-turn-speed": -1}),
     }
     files.convert("netconvert", files.network, options)
+
+    # netconvert gives the lanes of a U-turn their mean length, which would make vehicles
+    # race round the outer lane and crawl round the inner one.
+    network = ElementTree.parse(files.folder / files.network)
+    u_turns = {c.get("via") for c in network.iter("connection") if c.get("dir") == "t"}
+    for lane in network.iter("lane"):
+        if lane.get("id") in u_turns:
+            points = parse_shape(lane.attrib["shape"])
+            lane.set("length", f"{sum(map(math.dist, points, points[1:])):.4f}")
+    network.write(files.folder / files.network, encoding="UTF-8", xml_declaration=True)
+    return {lane.attrib["id"]: float(lane.attrib["length"]) for lane in network.iter("lane")}
 
 
 def write_turns(files: Draft, roads: Roads) -> None:
@@ -133,11 +148,11 @@ def _connections(roads: Roads) -> Iterator[str]:
 
 
 def _u_turn(roads: Roads, edge: Edge, lane: int) -> dict[str, object]:
-    """A half circle. Left alone, netconvert gives all its lanes one length, and speeds jump."""
+    """A half circle, on which only emergency vehicles may change lanes."""
     radius_m = roads.half_width_m - (lane + 0.5) * roads.lane_width_m
     angles = (math.radians(degrees) for degrees in range(0, 181, 15))
     points = [_at_end(roads, edge, radius_m * math.sin(a), radius_m * math.cos(a)) for a in angles]
-    return {"shape": shape(points), "length": sum(map(math.dist, points, points[1:]))}
+    return {"shape": shape(points), "changeLeft": "emergency", "changeRight": "emergency"}
 
 
 def _at_end(roads: Roads, edge: Edge, ahead_m: float, right_m: float) -> Point:

@@ -1,18 +1,15 @@
 """The urban grid and the freeway of 3GPP TR 36.885, Annex A.1.2."""
 
-import math
 import os
 import random
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 from pathlib import Path
-from xml.etree import ElementTree
 
 from sumo_net import limits
-from sumo_net.drop import VEHICLE_LENGTH_M, capacity, drop
-from sumo_net.files import BUILDING_STYLE, STEP_S, Draft, draft, element, shape
+from sumo_net.drop import ORDINARY_GAP_M, VEHICLE_LENGTH_M, capacity, drop
+from sumo_net.files import STEP_S, Draft, building, draft, element, shape
 from sumo_net.roads import Roads, route_id, write_network, write_turns
-from twin.errors import ParameterError
 
 BLOCK_M = (433.0, 250.0)  # between street centres
 SIDEWALK_M = 3.0
@@ -40,7 +37,6 @@ STEADY_OPTIONS = {
     "emergencydecel.warning-threshold": 1000,
     "time-to-teleport": -1,
 }
-ORDINARY_GAP_M = 2.5  # SUMO's default
 # Share of a lane's capacity beyond which merges in the grid cost more than 5 % of the speed.
 MAX_GRID_LOAD = 0.8
 
@@ -153,9 +149,7 @@ def _buildings(xs_m: Sequence[float], ys_m: Sequence[float], *, setback_m: float
 
     for (i, (x0, x1)), (j, (y0, y1)) in product(enumerate(spans(xs_m)), enumerate(spans(ys_m))):
         outline = shape([(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)])
-        yield element(
-            "poly", id=f"block-x{i}y{j}", type="building", **BUILDING_STYLE, shape=outline
-        )
+        yield building(f"block-x{i}y{j}", outline)
 
 
 def _build(
@@ -182,20 +176,15 @@ def _build(
         asked = f"vehicles_per_km = {vehicles_per_km:g}"
     count = limits.vehicle_count(vehicles_per_km, roads.length_m)
 
-    write_network(files, roads, speed_mps=speed_mps, traffic_lights=traffic_lights)
-    network = ElementTree.parse(files.folder / files.network)
-    length_of = {lane.get("id"): float(lane.attrib["length"]) for lane in network.iter("lane")}
+    length_of = write_network(files, roads, speed_mps=speed_mps, traffic_lights=traffic_lights)
     lanes = list(product(roads.edges, range(roads.lanes_per_direction)))
     lengths_m = [length_of[f"{edge.id}_{lane}"] for edge, lane in lanes]
 
     gap_m = ORDINARY_GAP_M if traffic_lights else STEADY_GAP_M + STEP_S * speed_mps
     spacing_m = VEHICLE_LENGTH_M + gap_m + 0.01  # positions are written to the centimetre
     room = int(max_load * capacity(lengths_m, spacing_m))
-    if count > room:
-        raise ParameterError(
-            f"{asked} is too dense for {VEHICLE_LENGTH_M:g} m vehicles at speed_kmh = {speed_kmh:g}"
-            f": set vehicles_per_km to {math.floor(1000 * room / roads.length_m)} or less"
-        )
+    asked += f" at speed_kmh = {speed_kmh:g}"
+    limits.check_room(asked, count, room=room, road_m=roads.length_m)
 
     def vehicles() -> Iterator[str]:
         driver = {} if traffic_lights else STEADY_DRIVER
@@ -213,7 +202,7 @@ def _build(
                 departLane=lane,
                 departPos=f"{position_m:.2f}",
                 departSpeed="max" if traffic_lights else "speedLimit",
-                insertionChecks="none",
+                insertionChecks="leaderGap junction speedLimit" if traffic_lights else "none",
             )
 
     files.write(files.routes, "routes", vehicles())
