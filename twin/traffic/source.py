@@ -43,7 +43,7 @@ class Projection(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    """What does not move. Outlines are (n, 2) arrays in network coordinates [m]."""
+    """What does not move. Outlines are closed rings: (n, 2) arrays in network coordinates [m]."""
 
     bounds_m: tuple[float, float, float, float]  # x min, y min, x max, y max
     buildings: list[NDArray[np.float64]] = field(default_factory=list)
@@ -56,6 +56,13 @@ class Lane(NamedTuple):
 
     shape_m: NDArray[np.float64]
     width_m: float
+
+
+@dataclass(frozen=True)
+class Gui:
+    """Asks for sumo-gui. Of an option that `sumo.options` holds too, the user's value counts."""
+
+    options: tuple[str, ...] = ()
 
 
 class Traffic(Protocol):
@@ -72,7 +79,7 @@ class Traffic(Protocol):
         """The TraCI API of the running SUMO, for use between steps."""
 
     def lanes(self) -> list[Lane]:
-        """The road network. Empty for a trace without its scenario."""
+        """The road network. Ask before closing. Empty for a trace without its scenario."""
 
     def __iter__(self) -> Iterator[Snapshot]: ...
 

@@ -1,0 +1,96 @@
+"""libsumo in a child process.
+
+libsumo holds the GIL while it steps, so only another process can step while the radio works.
+A crash of SUMO then spares the results, and one program can run several simulations.
+"""
+
+import os
+import socket
+import sys
+from collections import deque
+from contextlib import suppress
+from functools import partial
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from twin.errors import SumoError, TwinError
+from twin.traffic.process import SumoProcess
+from twin.traffic.remote import RemoteApi
+from twin.traffic.source import Snapshot
+from twin.traffic.stepper import Outset
+
+LOOKAHEAD_STEPS = 4
+_BUFFER_BYTES = 4 << 20  # room for the steps made ahead, as far as the system grants it
+
+
+class LibsumoBackend:
+    """A Stepper in the worker program, with the same methods."""
+
+    def __init__(self, process: SumoProcess, *, lookahead: bool) -> None:
+        self._process = process
+        self._steps_ahead = LOOKAHEAD_STEPS if lookahead else 0
+        self._asked: deque[str] = deque()
+        self._socket, theirs = socket.socketpair()
+        with theirs:
+            for end in (self._socket, theirs):
+                end.setblocking(True)  # whatever socket.setdefaulttimeout says
+            with suppress(OSError):
+                theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
+            self._channel = Connection(os.dup(self._socket.fileno()))
+            process.start(
+                [sys.executable, "-P", "-m", "twin.traffic.worker", str(theirs.fileno())],
+                {"PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1"},
+                pass_fds=[theirs.fileno()],
+            )
+        self.api = RemoteApi(partial(self._call, "steer"))
+
+    def load(self, words: list[str]) -> None:
+        self._call("load", words)
+
+    def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
+        return self._call("begin", warmup_s, duration_s)
+
+    def warm_up(self) -> bool:
+        if is_over := self._call("warm_up"):
+            for _ in range(self._steps_ahead):
+                self._ask("advance")
+        return is_over
+
+    def advance(self) -> Snapshot | None:
+        return self._call("advance")
+
+    def close(self) -> None:
+        """The worker closes SUMO as soon as it finds the socket shut."""
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        self._socket.close()
+        self._channel.close()
+
+    def _ask(self, method: str, *arguments: Any) -> None:
+        # A worker that has died may have left good steps to read first.
+        with suppress(ConnectionError):
+            self._channel.send((method, arguments))
+        self._asked.append(method)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        if self._channel.closed:
+            raise SumoError("SUMO is closed: steer it only while the run lasts")
+        if self._asked and self._asked[0] != method:
+            raise SumoError("A call to SUMO was interrupted: start a new run")
+        self._ask(method, *arguments)
+        try:
+            answer = self._channel.recv()
+        except (EOFError, OSError):
+            raise self._process.failure() from None
+        self._asked.popleft()
+        if isinstance(answer, TwinError):
+            raise answer
+        return answer
+
+
+def _import_path() -> str:
+    """Where the worker finds the very packages that this process uses."""
+    folders = [os.path.abspath(folder) for folder in sys.path if folder]
+    ours = str(Path(__file__).parents[2])
+    return os.pathsep.join(folders if ours in folders else [ours, *folders])

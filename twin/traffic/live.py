@@ -1,0 +1,151 @@
+"""Traffic from a running SUMO."""
+
+import os
+import sys
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from twin.errors import ParameterError
+from twin.traffic.launch import plan_built_in, plan_own
+from twin.traffic.libsumo_backend import LibsumoBackend
+from twin.traffic.network import read_lanes, read_location
+from twin.traffic.process import SumoProcess
+from twin.traffic.scenario import Kind, hash_files
+from twin.traffic.source import Gui, Lane, Scene, Snapshot
+
+if TYPE_CHECKING:
+    from twin.config.settings import Settings
+    from twin.traffic.traci_backend import TraciBackend
+
+
+class LiveTraffic:
+    """The `Traffic` of a SUMO that the twin starts or joins."""
+
+    scene: Scene
+    seed: int
+    _backend: "LibsumoBackend | TraciBackend"
+    _lanes: Callable[[], list[Lane]]
+
+    def __init__(
+        self,
+        settings: "Settings",
+        kind: Kind,
+        *,
+        lookahead: bool,
+        gui: Gui | None,
+        log: Path | None,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._lookahead, self._notify = lookahead, notify
+        self._process: SumoProcess | None = None
+        self._is_over = False
+        self.file_hashes: dict[str, str] = {}
+        with ExitStack() as stack:
+            if settings.sumo.connect is not None:
+                self._join(stack, settings, settings.sumo.connect)
+            else:
+                self._launch(stack, settings, kind, gui, log)
+            while not self._backend.warm_up():
+                self._relay_warnings()
+            self._relay_warnings()
+            # SUMO is also closed when the object is forgotten, or the program ends.
+            self._close = weakref.finalize(self, _close_in, os.getpid(), stack.pop_all())
+
+    def _launch(
+        self, stack: ExitStack, settings: "Settings", kind: Kind, gui: Gui | None, log: Path | None
+    ) -> None:
+        if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise ParameterError(
+                "sumo-gui needs a display, and DISPLAY is not set: run without the GUI, "
+                "then watch the run with `twin report`"
+            )
+        self._process = process = SumoProcess(log, self._notify)
+        stack.callback(process.close)
+        worker = None
+        if settings.sumo.backend == "libsumo" and not gui:
+            # First of all: it imports libsumo while the scenario is prepared.
+            self._backend = worker = LibsumoBackend(process, lookahead=self._lookahead)
+            stack.callback(worker.close)
+        if kind == "configuration":
+            launch = plan_own(settings, gui)
+            self.file_hashes = hash_files(launch.scenario.inputs())
+        else:
+            launch = plan_built_in(settings, gui, process.folder)
+        if worker:
+            worker.load(launch.words)
+        else:
+            from twin.traffic import traci_backend
+
+            self._backend = traci_backend.launch(process, launch.words, gui=gui is not None)
+            stack.callback(self._backend.close)
+        self._begin(settings, launch.duration_s)
+        self._lanes = partial(read_lanes, launch.scenario.net)
+        self.scene = replace(
+            self.scene,
+            projection=read_location(launch.scenario.net).projection,
+            environment="highway" if kind == "freeway" else "urban",
+        )
+
+    def _join(self, stack: ExitStack, settings: "Settings", address: str) -> None:
+        from twin.traffic import traci_backend
+
+        backend = traci_backend.join(address, settings.sumo.client_order, self._notify)
+        stack.callback(backend.close)
+        self._backend, self._lanes = backend, backend.lanes
+        self._begin(settings, settings.scenario.duration_s)
+        self.scene = replace(self.scene, projection=backend.projection(self._notify))
+        if settings.seed not in (None, self.seed):
+            self._notify(f"The seed applies to the radio alone: SUMO runs with {self.seed}.")
+            self.seed = settings.seed or 0
+
+    def _begin(self, settings: "Settings", duration_s: float | None) -> None:
+        outset = self._backend.begin(settings.scenario.warmup_s, duration_s)
+        self._window, self.scene, self.seed = outset.window, outset.scene, outset.seed
+        self.step_us = self._window.step_us
+        self.expected_steps = self._window.steps(outset.end_us)
+        self._reached_us = self._window.start_us
+
+    @property
+    def sumo(self) -> Any:
+        if self._lookahead:
+            raise ParameterError(
+                "SUMO is stepping ahead of the radio, so it cannot be asked or steered: "
+                "start the run without lookahead"
+            )
+        return self._backend.api
+
+    def lanes(self) -> list[Lane]:
+        return self._lanes()
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        while not self._is_over:
+            snapshot = self._backend.advance()
+            self._relay_warnings()
+            if snapshot is None:
+                self._is_over = True
+                if notice := self._window.shortfall(self._reached_us):
+                    self._notify(notice)
+                return
+            if self._process:
+                self._process.has_run = True
+            self._reached_us = snapshot.time_us + self.step_us
+            yield snapshot
+
+    def close(self) -> None:
+        self._is_over = True
+        self._close()
+
+    def _relay_warnings(self) -> None:
+        if self._process:
+            self._process.relay_warnings()
+
+
+def _close_in(owner_pid: int, resources: ExitStack) -> None:
+    """A forked copy of the program leaves the original's SUMO alone."""
+    if os.getpid() == owner_pid:
+        resources.close()

@@ -1,0 +1,51 @@
+"""Starts the source of traffic that the settings name."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from twin.errors import ParameterError
+from twin.traffic.live import LiveTraffic
+from twin.traffic.replay import Replay
+from twin.traffic.scenario import check_scenario, source_kind
+from twin.traffic.source import Gui, Traffic
+
+if TYPE_CHECKING:
+    from twin.config.settings import Settings
+
+
+def open_traffic(
+    settings: "Settings",
+    *,
+    lookahead: bool = False,
+    gui: Gui | None = None,
+    log: Path | None = None,
+    notify: Callable[[str], None],
+) -> Traffic:
+    """Check the scenario, start it and run its warm-up.
+
+    Args:
+        lookahead: libsumo steps while the caller works; `Traffic.sumo` is then refused.
+        gui: Run sumo-gui over TraCI, whatever `sumo.backend` says.
+        log: A file in an existing folder, to which all that SUMO prints is added.
+        notify: Gets notices and SUMO's first warnings.
+
+    Raises:
+        ParameterError: The twin or SUMO refuses the input.
+        SumoError: SUMO cannot start, or dies.
+    """
+    check_scenario(settings)
+    kind = source_kind(settings)
+    if gui and kind == "trace":
+        raise ParameterError(
+            "An FCD trace is replayed without SUMO, so sumo-gui cannot show it: "
+            "run without the GUI, then watch the run with `twin report`"
+        )
+    if gui and kind == "connect":
+        raise ParameterError(
+            "With sumo.connect the twin starts no SUMO: leave out the GUI, "
+            "and start sumo-gui yourself with --remote-port"
+        )
+    if kind == "trace":
+        return Replay(settings, notify)
+    return LiveTraffic(settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify)

@@ -1,0 +1,88 @@
+"""SUMO's XML files, plain or gzipped, read as a stream."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+from xml.parsers import expat
+
+from twin.errors import ParameterError
+
+# An opening tag: its depth (0 for the root), its name and its attributes.
+Tag = tuple[int, str, dict[str, str]]
+
+_CHUNK_BYTES = 1 << 16
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """The content of a file, unpacked if it is gzipped, whatever its name says."""
+    try:
+        with path.open("rb") as file:
+            if file.peek(2)[:2] != b"\x1f\x8b":
+                yield file
+            else:
+                with gzip.open(file) as unpacked:
+                    yield cast(IO[bytes], unpacked)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ParameterError(f"{path} is a damaged gzip file ({error}): write it again") from error
+    except OSError as error:
+        raise ParameterError(f"{path} cannot be read: {error.strerror or error}") from error
+
+
+def tags(path: Path) -> Iterator[Tag]:
+    """Every opening tag, in order. The text of an element arrives as its attribute ''."""
+    found: list[Tag] = []
+    nest: list[dict[str, str]] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        found.append((len(nest), name, attributes))
+        nest.append(attributes)
+
+    def text(data: str) -> None:
+        if not data.isspace():
+            nest[-1][""] = nest[-1].get("", "") + data
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: nest.pop()
+    parser.CharacterDataHandler = text
+    try:
+        for _ in _feed(parser, path):
+            yield from found
+            found.clear()
+    except ParameterError:
+        yield from found  # what stands before the fault is good
+        raise
+
+
+def root_name(path: Path) -> str:
+    return next(tags(path))[1]
+
+
+def check_well_formed(path: Path) -> None:
+    for _ in _feed(expat.ParserCreate(), path):
+        pass
+
+
+def _feed(parser: expat.XMLParserType, path: Path) -> Iterator[None]:
+    """Parse the file, pausing after each chunk."""
+    with open_bytes(path) as file:
+        try:
+            while chunk := file.read(_CHUNK_BYTES):
+                parser.Parse(chunk)
+                yield
+            parser.Parse(b"", True)
+            yield
+        except expat.ExpatError as error:
+            raise ParameterError(
+                f"{path}, line {error.lineno}: broken XML ({expat.ErrorString(error.code)}). "
+                "Mend it there, and save it in the encoding that its first line names, or UTF-8"
+            ) from error
+        except (ValueError, LookupError) as error:
+            raise ParameterError(
+                f"{path} has an encoding that cannot be read ({error}): save it as UTF-8"
+            ) from error
