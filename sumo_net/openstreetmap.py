@@ -21,7 +21,6 @@ NETCONVERT_OPTIONS = {
     "tls.guess-signals": "true",
     "tls.discard-simple": "true",
     "tls.join": "true",
-    "tls.default-type": "actuated",
     "no-turnarounds.except-deadend": "true",
     "output.street-names": "true",
 }

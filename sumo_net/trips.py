@@ -54,10 +54,13 @@ def write_trips(files: Draft, *, vehicles_per_km: float, seed: int) -> dict[str,
     room = int(MAX_LOAD * capacity(lengths_m, SPACING_M))
     limits.check_room(f"vehicles_per_km = {vehicles_per_km:g}", count, room=room, road_m=road_m)
 
+    def edge_ids(route: Sequence[int]) -> str:
+        return " ".join(edges[i].getID() for i in route)
+
     def items() -> Iterator[str]:
         yield element("vType", id="car", vClass=CAR)
         for n, route in enumerate(routes):
-            yield element("route", id=f"r{n}", edges=" ".join(edges[i].getID() for i in route))
+            yield element("route", id=f"r{n}", edges=edge_ids(route))
         pool = (element("route", refId=f"r{n}", probability=1) for n in range(len(routes)))
         yield element("routeDistribution", pool, id="trips")
         start = {"type": "car", "departSpeed": "max"}
@@ -68,10 +71,9 @@ def write_trips(files: Draft, *, vehicles_per_km: float, seed: int) -> dict[str,
             number, stage = rng.choice(passing[index])
             yield element(
                 "vehicle",
+                [element("route", edges=edge_ids(routes[number][stage:]))],
                 id=f"v{n}",
-                route=f"r{number}",
                 depart=0,
-                departEdge=stage,
                 departLane=lane.getIndex(),
                 departPos=f"{position_m:.2f}",
                 **start,
@@ -93,6 +95,11 @@ def write_trips(files: Draft, *, vehicles_per_km: float, seed: int) -> dict[str,
     return {
         "max-num-vehicles": count,
         "max-depart-delay": MAX_WAIT_S,
+        # With a fixed count, a bottleneck that nobody avoids ends up holding every vehicle.
+        "device.rerouting.probability": 1,
+        "device.rerouting.period": 60,
+        "device.rerouting.adaptation-interval": 2,
+        "device.rerouting.adaptation-steps": 30,
         "ignore-junction-blocker": 20,
         "time-to-teleport": 120,
     }
