@@ -1,0 +1,126 @@
+"""Tables streamed to Parquet parts on a thread of their own."""
+
+import io
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, Protocol
+
+import polars as pl
+
+from twin.record import layout
+from twin.tables import SCHEMAS
+
+# A part ends at this many rows over all tables, which keeps memory flat, or at this age, which
+# bounds what kill -9 can take.
+PART_ROWS = 300_000
+PART_AGE_S = 3.0
+# If no further step arrives to end the part with a summary, it is written without one.
+STALL_AGE_S = 3.8
+QUEUE_STEPS = 24
+
+
+class Step(Protocol):
+    def table(self, name: str) -> pl.DataFrame: ...
+
+
+def to_parquet(frame: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, compression="zstd", compression_level=1)
+    return buffer.getvalue()
+
+
+class TableWriter:
+    """Writes a part of every table at the same steps, with a summary of the run until then.
+
+    `summarize` is called on the caller's thread, between steps.
+    """
+
+    def __init__(
+        self, folder: Path, tables: Iterable[str], summarize: Callable[[], dict[str, Any]]
+    ) -> None:
+        self.steps = 0  # that are on disk
+        self.size_bytes = 0
+        self.busy_s = 0.0
+        self._folder = folder
+        self._summarize = summarize
+        self._frames: dict[str, list[pl.DataFrame]] = {
+            table: [] for table in tables if table != layout.USERS
+        }
+        self._waiting_steps = self._waiting_rows = 0
+        self._waiting_since = 0.0
+        self._part_is_due = False
+        self._error: BaseException | None = None
+        self._queue: queue.Queue[Step | dict[str, Any] | None] = queue.Queue(QUEUE_STEPS)
+        self._thread = threading.Thread(target=self._work, name="twin-record", daemon=True)
+        self._thread.start()
+
+    def add(self, step: Step) -> None:
+        """Hand over a step. Waits if the disk is behind, and raises if it has failed."""
+        if self._error:
+            raise self._error
+        self._queue.put(step)
+        if self._part_is_due:
+            self._queue.put(self._summarize())
+            self._part_is_due = False
+
+    def close(self) -> None:
+        """Write what is left."""
+        self._queue.put(None)
+        self._thread.join()
+        if self._error:
+            raise self._error
+
+    def _work(self) -> None:
+        closed = False
+        try:
+            while not closed:
+                stall_s = self._waiting_since + STALL_AGE_S - time.monotonic()
+                try:
+                    item = self._queue.get(timeout=max(stall_s, 0) if self._waiting_steps else None)
+                except queue.Empty:
+                    self._write_part(None)
+                    continue
+                closed = item is None
+                started = time.perf_counter()
+                if item is None or isinstance(item, dict):
+                    self._write_part(item)
+                else:
+                    self._take(item)
+                self.busy_s += time.perf_counter() - started
+        except BaseException as error:
+            self._error = error
+            while not closed:  # so that the run never waits on a full queue
+                closed = self._queue.get() is None
+
+    def _take(self, step: Step) -> None:
+        if not self._waiting_steps:
+            self._waiting_since = time.monotonic()
+            self._asked_for_summary = False
+        for table, frames in self._frames.items():
+            frames.append(step.table(table))
+            self._waiting_rows += frames[-1].height
+        self._waiting_steps += 1
+        age_s = time.monotonic() - self._waiting_since
+        if (self._waiting_rows >= PART_ROWS or age_s >= PART_AGE_S) and not self._asked_for_summary:
+            self._part_is_due = self._asked_for_summary = True
+
+    def _write_part(self, summary: dict[str, Any] | None) -> None:
+        steps = self.steps + self._waiting_steps
+        files = {}
+        if self._waiting_steps or not steps:  # a run without steps still shows its columns
+            for table, frames in self._frames.items():
+                frame = pl.concat(frames, rechunk=True) if frames else SCHEMAS[table].to_frame()
+                frames.clear()
+                files[layout.part_path(self._folder, table, steps)] = to_parquet(frame)
+        size_bytes = sum(map(len, files.values()))
+        if summary is not None:
+            files[self._folder / layout.SUMMARY] = layout.to_json(summary)
+        layout.publish(files)
+        self.size_bytes += size_bytes
+        self.steps = steps
+        self._waiting_steps = self._waiting_rows = 0
+        if summary is None:
+            self._part_is_due = True  # the summary is behind: renew it with the next step
