@@ -114,7 +114,7 @@ def execute(
         out = fresh_folder(Path(resolved.settings.scenario.source).name.partition(".")[0])
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     with Interruption() as interruption:
-        watch = _Stopwatch()
+        started = time.perf_counter()
         simulation = Simulation(
             resolved.settings,
             lookahead=not (observers or gui),
@@ -122,18 +122,8 @@ def execute(
             sumo_log=folder / layout.SUMO_LOG,
             notify=notify,
         )
-        pacer: Pacer | None = None
-
-        def summarize() -> dict[str, Any]:
-            parts_s = {**simulation.timing_s, "recording": watch.recording_s}
-            if recorder.writer:
-                parts_s["recording_thread"] = recorder.writer.busy_s
-            return simulation.summary() | {
-                "timing": {**watch.report(), "parts_s": parts_s},
-                "realtime": pacer.report() if pacer else None,
-            }
-
-        recorder = Recorder(folder, resolved, summarize, force=force)
+        loop = _Loop(simulation, interruption, started)
+        recorder = Recorder(folder, resolved, loop.summary, force=force)
         error: BaseException | None = None
         try:
             recorder.announce()
@@ -144,58 +134,75 @@ def execute(
                     watchers = [stack.enter_context(observe(simulation)) for observe in observers]
                 for change in changes_since(resolved.repeats or {}, recorder.manifest):
                     notify(f"warning: {change} since the first run, so the results may differ")
-                traffic = simulation.traffic
-                pacer = Pacer(traffic.step_us / 1e6) if realtime else None
-                steps = iter(simulation)
-                while True:
-                    # The first step may compile for a minute: it is not waited for.
-                    with interruption.waiting(patient=watch.steps > 0):
-                        result = next(steps, None)
-                    if result is None:
-                        break
-                    watch.record(recorder.add, result)
-                    with interruption.waiting(patient=True):
-                        if pacer:
-                            pacer.wait()
-                        for watcher in watchers:
-                            watcher(result)
-                    if progress and recorder.writer:
-                        simulated_s = watch.steps * traffic.step_us / 1e6
-                        size_bytes = recorder.writer.size_bytes
-                        progress(
-                            Progress(watch.steps, traffic.expected_steps, simulated_s, size_bytes)
-                        )
+                loop.run(recorder, watchers, realtime, progress)
         except BaseException as caught:
             # Libraries turn a KeyboardInterrupt into errors of their own.
             stopped = interruption.signal or isinstance(caught, KeyboardInterrupt)
             error = interruption.error if stopped else caught
         bad_input = isinstance(error, ParameterError)
-        if error and not watch.steps and (bad_input or recorder.holds_old_run):
+        if error and not loop.steps and (bad_input or recorder.holds_old_run):
             recorder.abandon()
             if isinstance(error, StoppedByUser):
                 raise StoppedByUser(f"{error} before the first step: the old run is kept")
             raise error
         error = recorder.finish(error)
+        # A signal during the last writes leaves the run complete, but still stops the caller.
         return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
 
 
-class _Stopwatch:
-    """Start-up lasts until the first step is ready, so it holds the warm-up and any compiling."""
+class _Loop:
+    """Takes the steps, hands each one round, and keeps the time."""
 
-    def __init__(self) -> None:
+    def __init__(self, simulation: Simulation, interruption: Interruption, started: float) -> None:
         self.steps = 0
-        self.recording_s = 0.0
-        self._started = time.perf_counter()
+        self._simulation, self._interruption = simulation, interruption
+        self._started = started
         self._first_step: float | None = None
+        self._recording_s = {"recording": 0.0, "recording_thread": 0.0}
+        self._pacer: Pacer | None = None
 
-    def record(self, add: Callable[[StepResult], None], result: StepResult) -> None:
-        before = time.perf_counter()
-        self._first_step = self._first_step or before
-        add(result)
-        self.steps += 1
-        self.recording_s += time.perf_counter() - before
+    def run(
+        self,
+        recorder: Recorder,
+        watchers: Sequence[Callable[[StepResult], object]],
+        realtime: bool,
+        progress: Callable[[Progress], None] | None,
+    ) -> None:
+        traffic = self._simulation.traffic
+        step_s = traffic.step_us / 1e6
+        self._pacer = Pacer(step_s) if realtime else None
+        results = iter(self._simulation)
+        while True:
+            # The first step may compile for a minute: a signal does not wait for it.
+            with self._interruption.waiting(patient=self.steps > 0):
+                result = next(results, None)
+            if result is None:
+                return
+            ready = time.perf_counter()
+            self._first_step = self._first_step or ready
+            writer = recorder.open_tables()
+            self.steps += 1
+            writer.add(result)
+            self._recording_s["recording"] += time.perf_counter() - ready
+            self._recording_s["recording_thread"] = writer.busy_s
+            with self._interruption.waiting(patient=True):
+                if self._pacer:
+                    self._pacer.wait()
+                for watcher in watchers:
+                    watcher(result)
+            if progress:
+                simulated_s, expected = self.steps * step_s, traffic.expected_steps
+                progress(Progress(self.steps, expected, simulated_s, writer.size_bytes))
 
-    def report(self) -> dict[str, float]:
+    def summary(self) -> dict[str, Any]:
+        """Start-up lasts until the first step is ready: it holds the warm-up and any compiling."""
         now = time.perf_counter()
         first_step = self._first_step or now
-        return {"startup_s": first_step - self._started, "wall_s": now - first_step}
+        return self._simulation.summary() | {
+            "timing": {
+                "startup_s": first_step - self._started,
+                "wall_s": now - first_step,
+                "parts_s": {**self._simulation.timing_s, **self._recording_s},
+            },
+            "realtime": self._pacer.report() if self._pacer else None,
+        }

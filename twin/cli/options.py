@@ -20,7 +20,7 @@ def _text(name: str, metavar: str, help: str) -> Any:
 Scenario = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SCENARIO]",
+        metavar="SCENARIO",
         help="urban (the default), freeway, a SUMO configuration, its folder, or an FCD file.",
         show_default=False,
     ),

@@ -73,15 +73,22 @@ def decode(raw: bytes) -> str:
     if encoding:
         text = raw.decode(encoding, errors="replace")
     else:
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError:
-            text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # By line: one pasted character must not garble the others.
+        text = "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(True)))
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def _decode_line(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
 
 
 def parse(text: str, path: Path) -> SettingsFile:
     """Parse the text of the file at `path`."""
+    if not text.strip():
+        raise ParameterError(f"{path} is empty: write settings into it, or leave it out")
     if text.lstrip().startswith("<") or "\0" in text:
         raise ParameterError(
             f"{path} is neither TOML nor JSON. A SUMO file is given as the scenario: twin run FILE"
@@ -107,14 +114,14 @@ def parse(text: str, path: Path) -> SettingsFile:
 
 def check_run_format(manifest: dict[str, Any], path: Path) -> None:
     """Refuse a run.json that this release cannot read."""
-    number = manifest.get("format")
-    if not isinstance(number, int | float) or not isinstance(manifest.get("config"), dict):
-        raise ParameterError(f"{path} is not a run's run.json: give a folder made by `twin run`")
-    if number > RUN_FORMAT:
+    number = str(manifest.get("format")).strip().removesuffix(".0")
+    if number.isdecimal() and int(number) > RUN_FORMAT:
         raise ParameterError(
             f"{path} has format {number}, and this v2x-twin reads up to format {RUN_FORMAT}: "
             "upgrade v2x-twin"
         )
+    if not number.isdecimal() or not isinstance(manifest.get("config"), dict):
+        raise ParameterError(f"{path} is not a run's run.json: give one that `twin run` wrote")
 
 
 def _is_json(text: str) -> bool:
@@ -142,6 +149,10 @@ def _syntax_error(path: Path, text: str, number: int, reason: str) -> ParameterE
         cure = decimal_comma_cure(comma[1].rstrip(","))
     elif re.search("[“”„‘’]", bare):
         cure = 'use straight quotes (") around text'
+    elif line.startswith(("```", "//", "/*", ";")):
+        cure = "remove this line. In TOML a comment begins with #; JSON has none"
+    elif _is_json(text) and line.startswith(("}", "]")):
+        cure = "remove the comma before it, or close what is open"
     elif "\\" in line:
         cure = "write paths with / in place of \\"
     elif "overwrite" in reason or "twice" in reason:

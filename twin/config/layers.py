@@ -117,6 +117,7 @@ def resolve_with_origins(
     for pairs in leaves(settings or {}), [pair for pair in named.items() if pair[1] is not None]:
         overrides |= _layer(pairs, Path(), lambda _: given_by, in_file=False)
     merged = _merge([*layers, overrides])
+    _check_paths(merged)
     return Resolved(_validate(merged), {key: merged[key].origin for key in KEYS}, repeats)
 
 
@@ -173,6 +174,19 @@ def _merge(layers: list[_Layer]) -> _Layer:
                     }
         merged |= layer
     return merged
+
+
+def _check_paths(merged: _Layer) -> None:
+    """Refuse a missing file that a settings file names, while its line is still known."""
+    for key in ("scenario.source", "scenario.trace_scenario", "scheduler.name"):
+        name, origin, in_file = merged[key]
+        path = name.rpartition(":")[0] if key == "scheduler.name" else name
+        if in_file and path and os.path.isabs(path) and not os.path.exists(path):
+            hint = "" if path.isascii() else ". If its letters look wrong, save this file as UTF-8"
+            raise ParameterError(
+                f"{origin}: {key} names {path}, which does not exist: "
+                f"give its path from this file's folder{hint}"
+            )
 
 
 def _validate(merged: _Layer) -> Settings:

@@ -76,11 +76,12 @@ def _pieces(
     run: Run, table: str, times_s: tuple[float, float], projection: Projection | None
 ) -> Iterator[pl.DataFrame]:
     clock = next((name for name in ("time_s", "start_s") if name in SCHEMAS[table]), None)
-    for part in run.parts(table) or [None]:
+    # Times are whole microseconds: half of one absorbs their rounding as floats.
+    start_s, end_s = (time_s - 5e-7 for time_s in times_s)
+    for part in run.parts(table) or (None,):
         rows = pl.scan_parquet(part, glob=False) if part else run.scan(table)
         if clock:
-            # Times are whole microseconds: half of one absorbs their rounding as floats.
-            rows = rows.filter(pl.col(clock).is_between(*(time_s - 5e-7 for time_s in times_s)))
+            rows = rows.filter(pl.col(clock).is_between(start_s, end_s))
         try:
             frame = rows.collect()
         except (pl.exceptions.PolarsError, OSError) as error:

@@ -159,8 +159,9 @@ class Run:
     @cached_property
     def scene(self) -> Scene:
         """Bounds, buildings and projection."""
+        west, south, east, north = self.manifest.get("bounds_m") or (0.0, 0.0, 0.0, 0.0)
         return Scene(
-            bounds_m=tuple(self.manifest.get("bounds_m") or (0.0, 0.0, 0.0, 0.0)),
+            bounds_m=(west, south, east, north),
             buildings=[] if self._outlines is None else table_to_buildings(self._outlines),
             projection=self.projection,
             environment=self.manifest.get("environment") or "urban",

@@ -2,23 +2,22 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from twin.config import Resolved
 from twin.errors import StoppedByUser, TwinError
 from twin.record import layout, manifest
 from twin.record.claim import Claim
 from twin.record.scene import scene_to_table
-from twin.record.writer import Step, TableWriter, to_parquet
+from twin.record.writer import TableWriter, to_parquet
 from twin.simulation import Simulation
 from twin.tables import SCHEMAS
 
 
 class Recorder:
-    """Call `note_start` when the simulation has started, `add` for each step, and then `finish`
-    or `abandon`. A run that this one replaces is kept until the first step arrives."""
+    """Call `announce`, `note_start` when the simulation has started, `open_tables` when its first
+    step is ready, and then `finish`; or `abandon` before the tables are open."""
 
     def __init__(
         self,
@@ -31,9 +30,9 @@ class Recorder:
         self.manifest = manifest.describe_request(resolved)
         self._tables = tuple(dict.fromkeys(resolved.settings.record.tables))
         self._summarize = summarize
-        self._scene: pl.DataFrame | None = None
+        self._first_files: dict[Path, bytes] = {}
         self._simulation: Simulation | None = None
-        self.writer: TableWriter | None = None
+        self._writer: TableWriter | None = None
         self._claim = Claim(folder, force=force)
         self.folder = self._claim.folder
 
@@ -48,19 +47,23 @@ class Recorder:
 
     def note_start(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._scene = scene_to_table(simulation.traffic.scene, simulation.traffic.lanes())
+        scene = scene_to_table(simulation.traffic.scene, simulation.traffic.lanes())
         self.manifest |= manifest.describe_start(simulation)
-        self._first_summary = layout.to_json(self._summarize())
+        self._first_files = {
+            self.folder / layout.SCENE: to_parquet(scene),
+            self.folder / layout.SUMMARY: layout.to_json(self._summarize()),
+        }
         self.announce()
 
-    def add(self, step: Step) -> None:
-        (self.writer or self._begin()).add(step)
+    def open_tables(self) -> TableWriter:
+        """What takes the steps. The first call replaces an old run."""
+        return self._writer or self._begin()
 
     def finish(self, error: BaseException | None) -> BaseException | None:
         """Close the run that `error` ended, if any. Returns the error that decides its status."""
         try:
             try:
-                writer = self.writer or self._begin()
+                writer = self.open_tables()
                 writer.close()
                 layout.publish(self._last_files(writer.steps))
             except Exception as failure:
@@ -71,7 +74,7 @@ class Recorder:
                 "status": status_of(error),
                 "error": cause_of(error) if error else None,
                 "ended": manifest.now(),
-                "steps": self.writer.steps if self.writer else 0,
+                "steps": self._writer.steps if self._writer else 0,
             }
             self.announce()
         finally:
@@ -90,17 +93,11 @@ class Recorder:
                 (self.folder / table).mkdir(exist_ok=True)
         except OSError as error:
             raise layout.DiskError(error, self.folder) from None
-        if self._scene is not None:
-            layout.publish(
-                {
-                    self.folder / layout.SCENE: to_parquet(self._scene),
-                    self.folder / layout.SUMMARY: self._first_summary,
-                }
-            )
-        self.writer = TableWriter(self.folder, self._tables, self._summarize)
-        return self.writer
+        layout.publish(self._first_files)
+        self._writer = TableWriter(self.folder, self._tables, self._summarize)
+        return self._writer
 
-    def _last_files(self, steps: int) -> dict[Any, bytes]:
+    def _last_files(self, steps: int) -> dict[Path, bytes]:
         files = {self.folder / layout.SUMMARY: layout.to_json(self._summarize())}
         if layout.USERS in self._tables:
             if self._simulation and steps:

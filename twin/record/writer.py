@@ -51,7 +51,7 @@ class TableWriter:
         }
         self._waiting_steps = self._waiting_rows = 0
         self._waiting_since = 0.0
-        self._part_is_due = False
+        self._part_is_due = self._asked_for_summary = False
         self._error: BaseException | None = None
         self._queue: queue.Queue[Step | dict[str, Any] | None] = queue.Queue(QUEUE_STEPS)
         self._thread = threading.Thread(target=self._work, name="twin-record", daemon=True)
