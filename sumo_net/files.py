@@ -45,8 +45,8 @@ class Draft:
 
     def __init__(self, folder: Path, name: str) -> None:
         self.folder = folder
-        self.config = f"{name}.sumocfg"
-        # SUMO reads commas, percent signs and more in a list of files as syntax.
+        # SUMO reads commas and percent signs in a file's name as syntax, and more in a list.
+        self.config = re.sub(r"^-|[,%]", "_", name) + ".sumocfg"
         stem = re.sub(r"^-|[^\w.-]", "_", name)
         self.network = f"{stem}.net.xml"
         self.routes = f"{stem}.rou.xml"

@@ -10,7 +10,7 @@ from sumo_net.files import Draft, Point, element, parse_shape, shape
 
 STRAIGHT_PROBABILITY = 0.5
 TURN_PROBABILITY = 0.25  # left, and right
-# One approach has green at a time, so no two streams cross, whichever lane they turn from.
+# One approach has green at a time, so that nobody waits inside a junction and locks it.
 SIGNAL_OPTIONS = {"tls.layout": "incoming", "tls.allred.time": 2}
 
 
@@ -77,7 +77,7 @@ def write_network(
     edges = (element("edge", id=e.id, from_=e.start, to=e.end, **lanes) for e in roads.edges)
     files.write("nodes.xml", "nodes", _nodes(roads, traffic_lights))
     files.write("edges.xml", "edges", edges)
-    files.write("connections.xml", "connections", _connections(roads))
+    files.write("connections.xml", "connections", _connections(roads, traffic_lights))
     options = {
         "node-files": "nodes.xml",
         "edge-files": "edges.xml",
@@ -136,11 +136,19 @@ def _nodes(roads: Roads, traffic_lights: bool) -> Iterator[str]:
             yield element("node", id=node, x=x_m, y=y_m, type=kind)
 
 
-def _connections(roads: Roads) -> Iterator[str]:
-    """Every turn from every lane into the same lane: nobody has to change lanes."""
+def _connections(roads: Roads, traffic_lights: bool) -> Iterator[str]:
+    """Each lane leads into the same lane.
+
+    In steady flow every lane makes every turn, so that nobody has to change lanes. Ordinary
+    drivers would block one another that way: they turn right from the kerb, left from the middle.
+    """
+    lanes = range(roads.lanes_per_direction)
     for edge in roads.edges:
         for to in roads.turns(edge):
-            for lane in range(roads.lanes_per_direction):
+            (dx0, dy0), (dx1, dy1) = roads.heading(edge), roads.heading(to)
+            leftward = dx0 * dy1 - dy0 * dx1
+            turning_lane = lanes[-1:] if leftward > 0 else lanes[:1]
+            for lane in turning_lane if traffic_lights and leftward else lanes:
                 path = _u_turn(roads, edge, lane) if roads.is_end(edge.end) else {}
                 yield element(
                     "connection", from_=edge.id, to=to.id, fromLane=lane, toLane=lane, **path
