@@ -1,0 +1,10 @@
+from pathlib import Path
+
+from twin.config import KEYS
+from twin.config.reference import renewed
+
+
+def test_the_docs_list_every_setting_as_it_is():
+    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    assert page == renewed(page), "run: python -m twin.config.reference docs/settings.md"
+    assert all(f"| `{key}` |" in page for key in KEYS)
