@@ -37,6 +37,7 @@ STEADY_OPTIONS = {
     "emergencydecel.warning-threshold": 1000,
     "time-to-teleport": -1,
 }
+GENTLE_BRAKING_MPS2 = 2.0
 # Share of a lane's capacity beyond which merges in the grid cost more than 5 % of the speed.
 MAX_GRID_LOAD = 0.8
 
@@ -201,8 +202,7 @@ def _build(
                 depart=0,
                 departLane=lane,
                 departPos=f"{position_m:.2f}",
-                departSpeed="max" if traffic_lights else "speedLimit",
-                insertionChecks="leaderGap junction speedLimit" if traffic_lights else "none",
+                **_start(speed_mps, lengths_m[index] - position_m, traffic_lights),
             )
 
     files.write(files.routes, "routes", vehicles())
@@ -213,3 +213,12 @@ def _build(
         seed=seed,
         options={} if traffic_lights else STEADY_OPTIONS,
     )
+
+
+def _start(speed_mps: float, to_junction_m: float, traffic_lights: bool) -> dict[str, object]:
+    """How fast a vehicle is at time 0, and what SUMO checks before it lets it in."""
+    if not traffic_lights:
+        return {"departSpeed": "speedLimit", "insertionChecks": "none"}
+    # The turn is drawn after the start, and may be from the other lane: all must be able to stop.
+    can_stop = to_junction_m > speed_mps**2 / (2 * GENTLE_BRAKING_MPS2)
+    return {"departSpeed": "max" if can_stop else 0, "insertionChecks": "leaderGap junction"}

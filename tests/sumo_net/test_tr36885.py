@@ -182,3 +182,11 @@ def test_parse_blocks():
     for text in ("3", "3x", "0x3", "3x3x3", "-1x2", "1.5x2", "99x1"):
         with pytest.raises(ParameterError, match="blocks"):
             sumo_net.parse_blocks(text)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_ordinary_drivers_all_start_at_once_and_nobody_brakes_hard(tmp_path, drive, seed):
+    config = sumo_net.urban(tmp_path, speed_kmh=60, traffic_lights=True, duration_s=2, seed=seed)
+    fcd, warnings = drive(config)
+    assert warnings == ""
+    assert counts(fcd) == {590}
