@@ -1,6 +1,5 @@
 """SUMO's floating car data (FCD) as a stream of frames, from XML, CSV or Parquet."""
 
-import codecs
 import csv
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ import numpy as np
 from twin.errors import ParameterError
 from twin.traffic.clock import show, text_to_us
 from twin.traffic.roster import States
-from twin.traffic.xmlfiles import open_bytes, root_name, tags
+from twin.traffic.xmlfiles import encoding_of, open_bytes, root_name, tags
 
 _NEEDED = ("time", "id", "x", "y", "speed", "angle")
 _FIELDS = (*_NEEDED, "type", "lane", "edge")
@@ -43,7 +42,8 @@ def trace_format(path: Path) -> Literal["xml", "csv", "parquet"] | None:
     head = _head(path)
     if head.startswith(b"PAR1"):
         return "parquet"
-    text = head.decode(_encoding(head), errors="replace").replace("\0", "").lstrip()
+    # Only ASCII is looked for, so this serves for any encoding, with or without its mark.
+    text = head.decode("ascii", errors="ignore").replace("\0", "").lstrip()
     if text.startswith("<"):
         return "xml" if root_name(path) == "fcd-export" else None
     if ".csv" in path.name.lower() or any(map(_find_header, text.splitlines())):
@@ -131,7 +131,7 @@ def _xml_rows(path: Path) -> Iterator[Row]:
 
 
 def _csv_rows(path: Path) -> Iterator[Row]:
-    encoding = _encoding(_head(path))
+    encoding = encoding_of(_head(path))
     with open_bytes(path) as file, io.TextIOWrapper(file, encoding, newline="") as text:
         try:
             # A spreadsheet may put a title, or its "sep=;", above the header.
@@ -204,7 +204,3 @@ def _find_header(line: str) -> tuple[str, list[str]] | None:
 def _head(path: Path) -> bytes:
     with open_bytes(path) as file:
         return file.read(_HEAD_BYTES)
-
-
-def _encoding(head: bytes) -> str:
-    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"

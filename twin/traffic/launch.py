@@ -85,6 +85,8 @@ def _command(scenario: SumoScenario, seed: int | None, gui: Gui | None) -> list[
         files = [*scenario.files("additional-files"), extra.get("additional-files")]
         arguments.set("additional-files", ",".join(str(file) for file in files if file))
     if gui:
+        if scenario.option("error-log") is None:
+            arguments.set("error-log", "stderr")  # or warnings show in its window only
         for name, value in {"start": "true", "quit-on-end": "true", **extra.values()}.items():
             if arguments.get(name) is None:
                 arguments.set(name, value)

@@ -46,7 +46,8 @@ class LibsumoBackend:
         self.api = RemoteApi(partial(self._call, "steer"))
 
     def load(self, words: list[str]) -> None:
-        self._call("load", words)
+        # libsumo takes UTF-8, whatever this process's locale has made of a file's name.
+        self._call("load", [os.fsencode(word).decode(errors="replace") for word in words])
 
     def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
         return self._call("begin", warmup_s, duration_s)

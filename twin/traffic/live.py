@@ -73,9 +73,10 @@ class LiveTraffic:
             stack.callback(worker.close)
         if kind == "configuration":
             launch = plan_own(settings, gui)
-            self.file_hashes = hash_files(launch.scenario.inputs())
         else:
             launch = plan_built_in(settings, gui, process.folder)
+        inputs = launch.scenario.inputs()
+        self.file_hashes = hash_files(p for p in inputs if not p.is_relative_to(process.folder))
         if worker:
             worker.load(launch.words)
         else:

@@ -17,6 +17,7 @@ from twin.errors import ParameterError, SumoError, TwinError
 SHOWN_WARNINGS = 5
 _SHOWN_ERROR_LINES = 12
 _EXIT_PATIENCE_S = 30.0  # to write a city's outputs takes a while
+_LOAD_PATIENCE_S = 5.0  # while it loads, SUMO does not notice that it should end
 _NO_NEWS = ("Quitting (on error).", "Error: Process Error")
 
 
@@ -67,7 +68,7 @@ class SumoProcess:
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
-                env={**environment(), **(variables or {})},
+                env={**environment(), **_locale(), **(variables or {})},
                 pass_fds=pass_fds,
                 process_group=self._guard.pid,
             )
@@ -83,7 +84,8 @@ class SumoProcess:
 
     def relay_warnings(self) -> None:
         """Read what SUMO has written since the last call."""
-        *lines, self._unfinished_line = (self._unfinished_line + self._reader.read()).split(b"\n")
+        text = self._unfinished_line + self._reader.read()
+        *lines, self._unfinished_line = text.replace(b"\r", b"\n").split(b"\n")
         for raw in lines:
             line = raw.decode("utf-8", errors="replace").strip()
             # A message can follow a progress note on the same line.
@@ -133,7 +135,12 @@ class SumoProcess:
     def close(self) -> None:
         """Call after the child has been told to end."""
         with self._resources:
-            self.wait()
+            self.wait(_EXIT_PATIENCE_S if self.has_run else _LOAD_PATIENCE_S)
         if self._warnings > SHOWN_WARNINGS:
             where = f": see {self._log}" if self._log else ""
             self._notify(f"SUMO gave {self._warnings} warnings in all{where}")
+
+
+def _locale() -> dict[str, str]:
+    """Under the plain C locale, SUMO garbles the non-ASCII letters in names of files."""
+    return {"LC_ALL": "C.UTF-8"} if sys.getfilesystemencoding() in ("utf-8", "ascii") else {}

@@ -5,7 +5,6 @@ It answers each request (method, arguments) with a value or an exception, until 
 
 import signal
 import sys
-from itertools import chain
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -44,12 +43,15 @@ class Host(Stepper):
 
 def _read_vehicles() -> States:
     ids = bindings.vehicle_getIDList()
-    count = len(ids)
-    positions = chain.from_iterable(map(bindings.vehicle_getPosition, ids))
-    xy_m = np.fromiter(positions, np.float64, 2 * count)
-    speed_mps = np.fromiter(map(bindings.vehicle_getSpeed, ids), np.float64, count)
-    angle_deg = np.fromiter(map(bindings.vehicle_getAngle, ids), np.float64, count)
-    return States(ids, xy_m[0::2], xy_m[1::2], speed_mps, angle_deg)
+    position = bindings.vehicle_getPosition
+    speed, angle = bindings.vehicle_getSpeed, bindings.vehicle_getAngle
+    values: list[float] = []
+    # All of one vehicle at once, while SUMO's record of it is in the processor's cache.
+    for name in ids:
+        values += position(name)
+        values.append(speed(name))
+        values.append(angle(name))
+    return States(ids, *np.fromiter(values, np.float64, len(values)).reshape(-1, 4).T)
 
 
 def _to_plain(value: Any) -> Any:

@@ -1,6 +1,8 @@
 """SUMO's XML files, plain or gzipped, read as a stream."""
 
+import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,7 @@ from twin.errors import ParameterError
 Tag = tuple[int, str, dict[str, str]]
 
 _CHUNK_BYTES = 1 << 16
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 @contextmanager
@@ -45,7 +48,7 @@ def tags(path: Path) -> Iterator[Tag]:
         if not data.isspace():
             nest[-1][""] = nest[-1].get("", "") + data
 
-    parser = expat.ParserCreate()
+    parser = expat.ParserCreate("UTF-8")
     parser.buffer_text = True
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: nest.pop()
@@ -64,17 +67,31 @@ def root_name(path: Path) -> str:
 
 
 def check_well_formed(path: Path) -> None:
-    for _ in _feed(expat.ParserCreate(), path):
+    for _ in _feed(expat.ParserCreate("UTF-8"), path):
         pass
+
+
+def encoding_of(head: bytes) -> str:
+    """What a file's byte-order mark says, or else its XML declaration; UTF-8 without either."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[:2] in (b"<\0", b"\0<"):
+        return "utf-16-le" if head[0] else "utf-16-be"
+    declared = _DECLARED_ENCODING.match(head)
+    return declared[1].decode() if declared else "utf-8-sig"
 
 
 def _feed(parser: expat.XMLParserType, path: Path) -> Iterator[None]:
     """Parse the file, pausing after each chunk."""
     with open_bytes(path) as file:
         try:
-            while chunk := file.read(_CHUNK_BYTES):
-                parser.Parse(chunk)
+            chunk = file.read(_CHUNK_BYTES)
+            # expat knows few encodings. A stray byte becomes a fault whose line it reports.
+            decoder = codecs.getincrementaldecoder(encoding_of(chunk))("surrogateescape")
+            while chunk:
+                parser.Parse(decoder.decode(chunk).encode(errors="surrogatepass"))
                 yield
+                chunk = file.read(_CHUNK_BYTES)
             parser.Parse(b"", True)
             yield
         except expat.ExpatError as error:
@@ -82,7 +99,7 @@ def _feed(parser: expat.XMLParserType, path: Path) -> Iterator[None]:
                 f"{path}, line {error.lineno}: broken XML ({expat.ErrorString(error.code)}). "
                 "Mend it there, and save it in the encoding that its first line names, or UTF-8"
             ) from error
-        except (ValueError, LookupError) as error:
+        except (UnicodeError, LookupError) as error:
             raise ParameterError(
                 f"{path} has an encoding that cannot be read ({error}): save it as UTF-8"
             ) from error
