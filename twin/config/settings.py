@@ -192,8 +192,12 @@ class Vanet(Section):
     error_curve: tuple[tuple[float, Share], ...] = setting(
         (), "dB, 1", "[Eb/N0, frame error rate] points; empty: the rate's SINR threshold"
     )
-    second_network: float = setting(
-        0.0, "", "share of the stations that only interfere: left out of the results", ge=0, le=1
+    second_network_load: float = setting(
+        0.0,
+        "",
+        "cellular transmitters form a second 802.11p network, with this share of their packets",
+        ge=0,
+        le=1,
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,1 @@
+"""The base station: ESSS shares the band, a scheduler allocates the resources."""

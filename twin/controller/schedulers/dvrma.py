@@ -1,0 +1,261 @@
+"""DV-RMA, the paper's Algorithm 1: dynamic vehicle-resource matching.
+
+docs/model.md lists the points that make it well defined. Every accepted proposal raises the
+objective and no release lowers it, so it ends; and it ends after a matching process in which
+every proposal was turned down, so it ends pairwise stable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Floats, Indices, Records, record_type
+from twin.controller.instance import Instance, is_unlicensed, subframe_of
+from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.discs import NOBODY
+from twin.controller.schedulers.matching import (
+    MIN_RISE,
+    NO_SLOT,
+    Matching,
+    add,
+    empty_matching,
+    has_access,
+    is_needed_anchor,
+    matched_pairs,
+    may_join,
+    penalty_change,
+    put_on_trial,
+    remove,
+    rival_slot,
+    worth_change,
+)
+from twin.controller.schedulers.preferences import (
+    Preferences,
+    choice,
+    expire,
+    no_preferences,
+    renew_lists,
+)
+from twin.draws import below, derive, mix
+from twin.jit import entry, inline, kernel
+
+# One pair made or undone. The rows of one `move` happen together; move 0 is the random start.
+CHANGE = record_type(
+    move=np.int32, round=np.int32, user=np.int32, resource=np.int32, matched=np.bool_
+)
+_PROGRESS = record_type(rounds=np.int64, proposals=np.int64, moves=np.int64, changes=np.int64)
+_ROUNDING = 1e-12  # a fall of the objective that counts as none
+_REJECT, _REJECT_FOR_ANCHOR = -2, -3  # answers beside a slot to evict, or NO_SLOT to accept
+
+
+class _Search(NamedTuple):
+    lists: Preferences
+    bar: Floats  # by resource: a proposer that weighs no more than this has no chance
+    progress: Records
+    log: Records
+    holding: Indices  # working space for a user's unlicensed resources
+
+
+def dvrma(problem: Problem) -> Allocation:
+    """A pairwise stable matching, from a random start."""
+    user, resource, rounds, proposals, _ = _dvrma(problem.instance, np.empty(0, CHANGE))
+    return problem.allocation(user, resource, rounds=rounds, proposals=proposals)
+
+
+def dvrma_history(problem: Problem) -> Records:
+    """Every CHANGE on the way to `dvrma(problem)`, in order."""
+    log = np.empty(_dvrma(problem.instance, np.empty(0, CHANGE))[-1], CHANGE)
+    _dvrma(problem.instance, log)
+    return log
+
+
+@entry
+def _dvrma(p: Instance, log: Records) -> tuple[Indices, Indices, int, int, int]:
+    m = empty_matching(p)
+    holding = np.empty(p.rules.resources_per_user, np.int32)
+    s = _Search(no_preferences(p), np.zeros(m.holders.size), np.zeros(1, _PROGRESS), log, holding)
+    _start_at_random(p, m, s)
+    while True:
+        _release(p, m, s)
+        if not _matching_process(p, m, s):
+            break
+    user, resource = matched_pairs(m)
+    progress = s.progress[0]
+    return user, resource, progress.rounds, progress.proposals, progress.changes
+
+
+@kernel
+def _start_at_random(p: Instance, m: Matching, s: _Search) -> None:
+    """Draw S pairs per user, each a random user and resource; keep those that are feasible."""
+    for draw in range(p.demand.size * p.rules.resources_per_user):
+        key = derive(p.key, draw)
+        user, resource = below(key, p.demand.size), below(mix(key), m.holders.size)
+        if may_join(p, m, user, resource):
+            add(p, m, user, resource)
+            _note(p, m, s, user, resource, True)
+
+
+@kernel
+def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
+    """Rounds of proposals, on lists that stay as they were at the start. Was any accepted?"""
+    lists, progress = s.lists, s.progress[0]
+    moves_before = progress.moves
+    for rank in range(renew_lists(p, m, lists)):
+        proposals = 0
+        for column in range(lists.proposers[rank]):
+            user = np.uint32(lists.user[column])
+            if m.held[user] == p.demand[user]:
+                continue
+            progress.rounds += proposals == 0
+            proposals += 1
+            resource = choice(lists, rank, column)
+            if p.weight[user] <= s.bar[resource]:
+                lists.incompatible[resource, user] = True
+            else:
+                _propose(p, m, s, np.int64(user), resource)
+        progress.proposals += proposals
+    return bool(progress.moves > moves_before)
+
+
+@kernel
+def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> None:
+    slot = _answer(p, m, user, resource)
+    if slot == _REJECT:
+        s.lists.incompatible[resource, user] = True
+    elif slot != _REJECT_FOR_ANCHOR:
+        s.progress[0].moves += 1
+        evicted = NOBODY if slot == NO_SLOT else np.int64(m.holder[resource, slot])
+        if evicted != NOBODY:
+            remove(p, m, evicted, resource)
+            _note(p, m, s, evicted, resource, False)
+        add(p, m, user, resource)
+        _note(p, m, s, user, resource, True)
+        if evicted != NOBODY:
+            s.lists.incompatible[resource, evicted] = True
+
+
+@inline
+def _answer(p: Instance, m: Matching, user: int, resource: int) -> int:
+    """The resource's answer: the V2I contest, the blocking pair, or the least contributor."""
+    if not has_access(p, m, user, resource):
+        return _REJECT_FOR_ANCHOR
+    first = last = rival_slot(p, m, user, resource)
+    if first == NO_SLOT and m.holders[resource] == p.rules.users_per_resource:
+        first, last = 0, m.holders[resource] - 1
+    headroom = p.weight[user] + _total_weight(p, m, resource) - m.worth[resource]
+    answer, best_rise, on_trial = _REJECT, MIN_RISE, False
+    for slot in range(first, last + 1):
+        most = headroom
+        if slot != NO_SLOT:
+            if is_needed_anchor(p, m, m.holder[resource, slot], resource):
+                answer = _REJECT_FOR_ANCHOR if answer == _REJECT else answer
+                continue
+            most -= p.weight[m.holder[resource, slot]]
+        cost = penalty_change(p, m, resource, user, slot)
+        # Spare the gains where even all holders being active would not pay.
+        if most - cost <= best_rise and not p.rules.share_power:
+            continue
+        if not on_trial:
+            put_on_trial(p, m, user, resource)
+            on_trial = True
+        rise = worth_change(p, m, resource, user, slot) - cost
+        if rise > best_rise:
+            answer, best_rise = slot, rise
+    return answer
+
+
+@kernel
+def _release(p: Instance, m: Matching, s: _Search) -> None:
+    """Drop each pair, and each user's unlicensed holding in a subframe, that is not worth it."""
+    progress = s.progress[0]
+    while True:
+        moves_before = progress.moves
+        for resource in range(m.holders.size):
+            if s.bar[resource] == 0.0:
+                # Downwards, since the last holder takes the slot of one that leaves.
+                for slot in range(m.holders[resource] - 1, -1, -1):
+                    _release_from(p, m, s, resource, slot)
+        if progress.moves == moves_before:
+            return
+
+
+@inline
+def _release_from(p: Instance, m: Matching, s: _Search, resource: int, slot: int) -> None:
+    user, subframe = np.int64(m.holder[resource, slot]), subframe_of(p, resource)
+    if is_needed_anchor(p, m, user, resource):
+        return
+    rise = worth_change(p, m, resource, NOBODY, slot) - penalty_change(p, m, resource, NOBODY, slot)
+    if rise >= -_ROUNDING:
+        s.progress[0].moves += 1
+        remove(p, m, user, resource)
+        _note(p, m, s, user, resource, False)
+    elif is_unlicensed(p, resource) and m.unlicensed[subframe, user] > 1:
+        _release_holding(p, m, s, user, subframe)
+
+
+@kernel
+def _release_holding(p: Instance, m: Matching, s: _Search, user: int, subframe: int) -> None:
+    count, rise = 0, 0.0
+    for resource in m.resource[user, : m.held[user]]:
+        if is_unlicensed(p, resource) and subframe_of(p, resource) == subframe:
+            s.holding[count] = resource
+            count += 1
+    for resource in s.holding[:count]:
+        rise += remove(p, m, user, np.int64(resource))
+    s.progress[0].moves += rise >= -_ROUNDING
+    for resource in s.holding[:count]:
+        if rise >= -_ROUNDING:
+            _note(p, m, s, user, np.int64(resource), False)
+        else:
+            add(p, m, user, np.int64(resource))
+
+
+@kernel
+def _note(p: Instance, m: Matching, s: _Search, user: int, resource: int, matched: bool) -> None:
+    """After a pair was made or undone: log it, and let go of what it has outdated."""
+    progress, subframe = s.progress[0], subframe_of(p, resource)
+    if progress.changes < s.log.size:
+        change = s.log[progress.changes]
+        change.move, change.round, change.matched = progress.moves, progress.rounds, matched
+        change.user, change.resource = user, resource
+    progress.changes += 1
+
+    first, last = subframe * p.rules.subchannels, (subframe + 1) * p.rules.subchannels
+    s.lists.changed[resource] = True
+    if p.rules.share_power:  # the user's power has changed on all it holds in the subframe
+        for other in m.resource[user, : m.held[user]]:
+            s.lists.changed[other] |= first <= other < last
+    elif is_unlicensed(p, resource) and m.unlicensed[subframe, user] == matched:
+        first += p.rules.dedicated  # a disc has come or gone, and the penalty changed with it
+    else:
+        first, last = resource, resource + 1
+    if progress.rounds > 0:
+        expire(s.lists, first, last)
+    s.bar[resource] = _bar(p, m, resource)
+
+
+@inline
+def _bar(p: Instance, m: Matching, resource: int) -> float:
+    """The lightest weight on a saturated resource whose holders are all active; else 0.
+
+    Only a heavier user can raise the objective there, unless areas or powers change too.
+    """
+    if (
+        m.holders[resource] < p.rules.users_per_resource
+        or m.worth[resource] < _total_weight(p, m, resource) - MIN_RISE
+        or p.rules.share_power
+        or (p.rules.penalty > 0.0 and is_unlicensed(p, resource))
+    ):
+        return 0.0
+    lightest = np.inf
+    for slot in range(m.holders[resource]):
+        lightest = min(lightest, p.weight[m.holder[resource, slot]])
+    return lightest
+
+
+@inline
+def _total_weight(p: Instance, m: Matching, resource: int) -> float:
+    total = 0.0
+    for slot in range(m.holders[resource]):
+        total += p.weight[m.holder[resource, slot]]
+    return total

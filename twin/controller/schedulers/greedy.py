@@ -1,0 +1,50 @@
+"""The paper's baseline: each user in turn takes its best resources, whatever the harm."""
+
+import numpy as np
+
+from twin.arrays import Indices
+from twin.controller.instance import Instance
+from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.matching import (
+    Matching,
+    add,
+    disturbance_mw,
+    empty_matching,
+    joining_signal_mw,
+    matched_pairs,
+    may_join,
+)
+from twin.draws import shuffle
+from twin.jit import entry, kernel
+
+
+def greedy(problem: Problem) -> Allocation:
+    """Users take turns in random order; each takes its highest-SINR resources, up to S."""
+    user, resource = _greedy(problem.instance)
+    return problem.allocation(user, resource, rounds=1, proposals=user.size)
+
+
+@entry
+def _greedy(p: Instance) -> tuple[Indices, Indices]:
+    m = empty_matching(p)
+    turns = np.empty(p.demand.size, np.int32)
+    shuffle(turns, p.key)
+    for user in turns:
+        while m.held[user] < p.demand[user]:
+            resource = _best_resource(p, m, np.int64(user))
+            if resource < 0:
+                break
+            add(p, m, np.int64(user), resource)
+    return matched_pairs(m)
+
+
+@kernel
+def _best_resource(p: Instance, m: Matching, user: int) -> int:
+    """The allowed resource with the highest SINR, the first of equal ones; −1 if there is none."""
+    best, best_sinr = -1, -1.0
+    for resource in range(m.holders.size):
+        if may_join(p, m, user, resource):
+            sinr = joining_signal_mw(p, m, user, resource) / disturbance_mw(p, m, user, resource)
+            if sinr > best_sinr:
+                best, best_sinr = resource, sinr
+    return best

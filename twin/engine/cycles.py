@@ -1,0 +1,219 @@
+"""Every SPS cycle of a step, in order: ESSS, the schedulers, VANET, and what came of it."""
+
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Floats, Indices, Ints, Ledger, Records, joined
+from twin.controller.esss import DUTY_CYCLE
+from twin.controller.problem import Scheduler
+from twin.engine.band import Band
+from twin.engine.parts import Parts
+from twin.engine.planning import Planner, Requests
+from twin.engine.workers import Workers, finished
+from twin.outcomes import PACKET
+from twin.radio.areas import draw_radii_m
+from twin.radio.channel import Nodes
+from twin.radio.realised import FRAME, TRANSMISSION, Receivers, realise
+from twin.traffic.source import Snapshot
+from twin.units import SUBFRAME_US, US_PER_S, db_to_linear
+from twin.users.packets import Queues
+from twin.users.population import Population, Users
+from twin.users.roles import VANET
+from twin.users.service import CELL_CYCLE, SERVICE, count_service
+from twin.vanet.phy import BANDWIDTH_HZ
+
+
+@dataclass(frozen=True)
+class RadioStep:
+    """What the radio did in one step, as arrays."""
+
+    users: Users
+    cycles: range
+    sent: list[Records]  # TRANSMISSIONs by cycle
+    cells: Records  # CELL_CYCLE, as (cycles, cells)
+    duty_cycles: Records
+    cellular_packets: Records
+    vanet_packets: Records
+
+
+class _View(NamedTuple):
+    """The users at one refresh of the mean gains."""
+
+    nodes: Nodes
+    planners: list[Planner]
+    receivers: Receivers
+    senders: Indices  # by user: its transmitter's vehicle number
+    cell: Indices
+    tx_keys: Ints
+
+
+class _Cycle(NamedTuple):
+    """A cycle whose plans may still be under way."""
+
+    view: _View
+    asked: Requests
+    plans: list[Future[Records]]
+    cells: Records
+
+
+class Engine:
+    """Times count from the first step. Results do not depend on the number of threads."""
+
+    def __init__(
+        self, parts: Parts, seed: int, scheduler: Scheduler, workers: Workers, *, in_order: bool
+    ) -> None:
+        """With `in_order` the scheduler is called on this thread, cycle by cycle, cell by cell."""
+        self.parts = parts
+        self.population = Population(
+            seed, parts.customs, parts.channel, parts.walls, parts.base_stations_m
+        )
+        self.band = Band(parts)
+        self.queues = Queues(parts.load) if parts.load else None
+        self.service = Ledger(SERVICE)
+        self._seed, self._scheduler, self._workers = seed, scheduler, workers
+        self._in_order = in_order
+        self._wait_weight = parts.settings.scheduler.wait_weight
+        # Where nothing depends on a plan, as in the paper, VANET runs on while plans are made.
+        self._feedback = bool(in_order or parts.interferes or self.queues or self._wait_weight)
+
+    def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
+        """Run the cycles that start within the step."""
+        parts, run = self.parts, self._workers.run
+        users = run("radio", self.population.update, snapshot, time_us, step_us)
+        self.service.reserve(len(self.population.ids))
+        cycles = range(-(-time_us // parts.cycle_us), -(-(time_us + step_us) // parts.cycle_us))
+        cells = np.zeros((len(cycles), len(parts.base_stations_m)), CELL_CYCLE)
+        cells["users"] = np.diff(users.cell_start)
+        has_users = np.diff(users.cell_start) > 0
+        refresh_us = parts.settings.radio.refresh_ms * 1000
+        view, duty_cycles, unsettled, sent = None, [], [], []
+        for cycle, rows in zip(cycles, cells, strict=True):
+            start_us = cycle * parts.cycle_us
+            if view is None or start_us - view.nodes.time_us >= refresh_us:
+                view = self._refresh(users, start_us)
+            if self.band.esss.begins_duty_cycle(start_us // SUBFRAME_US):
+                duty_cycles.append(run("vanet", self._begin_duty_cycle, view, start_us))
+            asked = run("scheduling", self._collect_requests, view, cycle)
+            planned = _Cycle(view, asked, self._plan(view, asked, rows), rows)
+            on_air = partial(
+                self.band.run_cycle, cycle=cycle, period=asked.cellular_period, has_users=has_users
+            )
+            if self._feedback:
+                pairs = _transmissions(planned)
+                frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
+                sent.append(run("radio", self._settle, planned, pairs, frames))
+            else:
+                for medium in self.band.media:
+                    run("vanet", partial(on_air, sent=None), medium)
+                unsettled.append(planned)
+        sent += [run("radio", self._settle, c, _transmissions(c), []) for c in unsettled]
+
+        stations = users.vehicle[users.role == VANET]
+        self.service.rows["cycles"][stations] += len(cycles)
+        self.service.rows["is_station"][stations] = True
+        frames = [part for medium in self.band.media for part in medium.take_packets()]
+        return RadioStep(
+            users=users,
+            cycles=cycles,
+            sent=sent,
+            cells=cells,
+            duty_cycles=joined(duty_cycles, DUTY_CYCLE),
+            cellular_packets=joined(self.queues.take_packets() if self.queues else [], PACKET),
+            vanet_packets=joined(frames, PACKET),
+        )
+
+    def _refresh(self, users: Users, now_us: int) -> _View:
+        """Work out the mean gains for the positions of this instant."""
+        parts, workers, ids = self.parts, self._workers, self.population.ids
+        nodes = users.nodes_at(now_us)
+        rosters = workers.run("vanet", self.band.rosters, users, nodes)
+        moves = [
+            workers.start("radio", self.band.move, medium, roster, users, nodes, len(ids))
+            for medium, roster in zip(self.band.media, rosters, strict=True)
+        ]
+        planner = partial(Planner, parts, self._seed, users=users, nodes=nodes, ids=ids)
+        planners = workers.map("radio", planner, np.flatnonzero(np.diff(users.cell_start)).tolist())
+        if self.queues:
+            workers.run("radio", self.queues.relink, users, nodes, len(ids), now_us)
+        for move in moves:
+            move.result()
+        radio = parts.settings.radio
+        receivers = Receivers(
+            users.tx,
+            users.rx,
+            parts.noise_mw(users.is_v2i),
+            threshold=db_to_linear(radio.sinr_threshold_db),
+            vanet_mw=parts.phy.power_mw * min(radio.subchannel_khz * 1e3 / BANDWIDTH_HZ, 1.0),
+        )
+        tx = users.tx
+        return _View(nodes, planners, receivers, users.vehicle[tx], users.cell[tx], nodes.key[tx])
+
+    def _begin_duty_cycle(self, view: _View, now_us: int) -> Records:
+        duty = self.band.esss.decide(now_us // SUBFRAME_US)
+        wait_us = self.band.waits_us(view.cell, now_us)
+        self.service.rows["clear_at_us"][view.senders] = now_us + wait_us
+        np.maximum.at(duty["wait_us"], view.cell, wait_us.astype(np.int32))
+        return duty
+
+    def _collect_requests(self, view: _View, cycle: int) -> Requests:
+        parts, service, esss = self.parts, self.service.rows, self.band.esss
+        start_us = cycle * parts.cycle_us
+        waited = service["waited_cycles"][view.senders]
+        wait_us = np.maximum(service["clear_at_us"][view.senders] - start_us, 0)
+        full_buffer = np.full(waited.size, parts.rules.resources_per_user, np.int32)
+        weight: Floats = 1.0 + self._wait_weight * waited
+        return Requests(
+            cycle=cycle,
+            ahead_s=(start_us - view.nodes.time_us) / US_PER_S,
+            channel=esss.channel,
+            cellular_period=esss.cellular_period(start_us // SUBFRAME_US),
+            unlicensed_from=(-(-wait_us // SUBFRAME_US)).astype(np.int32),
+            radius_m=draw_radii_m(parts.radius_law, view.tx_keys, cycle),
+            demand=self.queues.demand(start_us) if self.queues else full_buffer,
+            weight=weight,
+            waited_cycles=waited,
+        )
+
+    def _plan(self, view: _View, asked: Requests, cells: Records) -> list[Future[Records]]:
+        cells["unlicensed_subframes"] = asked.cellular_period.sum(axis=1)
+        jobs = [partial(planner.plan, self._scheduler, asked, cells) for planner in view.planners]
+        if self._in_order:
+            return [finished(self._workers.run("scheduling", job)) for job in jobs]
+        return [self._workers.start("scheduling", job) for job in jobs]
+
+    def _settle(self, cycle: _Cycle, sent: Records, frames: list[Records]) -> Records:
+        """Find what each transmission really got, and enter it in the books."""
+        parts, view, number = self.parts, cycle.view, cycle.asked.cycle
+        start_us = number * parts.cycle_us
+        if not parts.plan_is_outcome:
+            heard = joined(frames if parts.interferes else [], FRAME)
+            realise(
+                parts.channel,
+                parts.walls,
+                view.nodes,
+                view.receivers,
+                sent,
+                heard,
+                number,
+                start_us,
+            )
+        if self.queues:
+            self.queues.deliver(sent, start_us)
+        count_service(
+            self.service.rows,
+            cycle.cells,
+            view.senders,
+            cycle.asked.demand,
+            sent,
+            parts.rules.threshold,
+            number,
+        )
+        return sent
+
+
+def _transmissions(cycle: _Cycle) -> Records:
+    return joined([plan.result() for plan in cycle.plans], TRANSMISSION)

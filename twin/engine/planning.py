@@ -1,0 +1,134 @@
+"""A base station's work in a cycle: pose the problem, run the scheduler, check its answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Flags, Floats, Indices, Records
+from twin.controller.evaluation import KEPT, areas_m2, first_violation, planned_sinr
+from twin.controller.instance import Ends, Instance, fade_keys
+from twin.controller.problem import Problem, Scheduler, as_allocation
+from twin.draws import name_key
+from twin.engine.parts import Parts
+from twin.errors import ParameterError
+from twin.jit import entry
+from twin.outcomes import DELIVERED, NOISE
+from twin.radio.channel import POWER_LAW, Nodes, gain_table
+from twin.radio.realised import DEDICATED, TRANSMISSION
+from twin.users.population import Users
+
+MAX_USERS_IN_CELL = 20_000
+MAX_USERS_BY_RESOURCES = 50_000_000
+_NO_TABLE = np.zeros((0, 0), np.float32)
+
+
+class Requests(NamedTuple):
+    """What changes from cycle to cycle. The arrays by user cover all cells."""
+
+    cycle: int
+    ahead_s: float
+    channel: Indices  # by cell
+    cellular_period: Flags  # (cells, subframes)
+    unlicensed_from: Indices
+    radius_m: Floats
+    demand: Indices
+    weight: Floats
+    waited_cycles: Indices
+
+
+class Planner:
+    """One cell, for as long as the users' reported positions hold."""
+
+    def __init__(
+        self, parts: Parts, seed: int, cell: int, users: Users, nodes: Nodes, ids: list[str]
+    ) -> None:
+        self.cell = cell
+        self._rules, self._name = parts.rules, parts.settings.scheduler.name
+        self._seed = seed
+        self._own = own = slice(*users.cell_start[cell : cell + 2].tolist())
+        tx, rx, is_v2i = users.tx[own], users.rx[own], users.is_v2i[own]
+        _check_size(parts, cell, tx.size)
+        self._vehicles = tuple(ids[number] for number in users.vehicle[tx].tolist())
+        channel = parts.channel
+        if parts.has_slow_gains:
+            # The power law stays out of the table, so that it can follow each subframe.
+            slow = channel._replace(exponent=0.0) if channel.model == POWER_LAW else channel
+            slow_gain, scale = gain_table(slow, parts.walls, nodes, tx, rx), np.ones(tx.size)
+        else:
+            antennas = np.where(is_v2i, channel.v2i_antennas, channel.v2v_antennas)
+            slow_gain, scale = _NO_TABLE, antennas * channel.gain_at_1m
+        self._tx = _ends(nodes, tx)
+        noise_mw, rx_scale_mw = parts.noise_mw(is_v2i), parts.rules.power_mw * scale
+        self._lasting = (self._tx, _ends(nodes, rx), is_v2i, noise_mw, rx_scale_mw, slow_gain)
+
+    def problem(self, asked: Requests) -> Problem:
+        own = self._own
+        instance = Instance(
+            self._rules,
+            *self._lasting,
+            fade_key=fade_keys(self._tx.key, self._rules.fading_bands, asked.cycle),
+            radius_m=asked.radius_m[own],
+            demand=asked.demand[own],
+            weight=asked.weight[own],
+            unlicensed_open=asked.cellular_period[self.cell],
+            unlicensed_from=asked.unlicensed_from[own],
+            ahead_s=asked.ahead_s,
+            key=name_key(self._seed, f"scheduler {self.cell} {asked.cycle}"),
+        )
+        return Problem(instance, asked.cycle, self.cell, self._vehicles, asked.waited_cycles[own])
+
+    def plan(self, scheduler: Scheduler, asked: Requests, cells: Records) -> Records:
+        """The cell's TRANSMISSIONs, by resource. Its areas and effort go into `cells`."""
+        problem = self.problem(asked)
+        answer = scheduler(problem)
+        try:
+            allocation = as_allocation(answer)
+            user, resource = problem.pairs(allocation)
+            if first_violation(problem.instance, user, resource)[0] != KEPT:
+                raise ParameterError(f"it broke a constraint: {problem.violation(allocation)}")
+        except ParameterError as error:
+            where = f"scheduler {self._name}, cycle {asked.cycle}, cell {self.cell}"
+            raise ParameterError(f"{where}: {error}") from None
+        order = np.argsort(resource, kind="stable")
+        row, channel = cells[self.cell], int(asked.channel[self.cell])
+        sent, row["penalty_area_m2"], row["union_area_m2"] = _transmissions(
+            problem.instance, user[order], resource[order], self._own.start, self.cell, channel
+        )
+        row["rounds"], row["proposals"] = allocation.rounds, allocation.proposals
+        row["gap"] = allocation.gap or 0.0
+        return sent
+
+
+def _ends(nodes: Nodes, node: Indices) -> Ends:
+    columns = nodes.x_m, nodes.y_m, nodes.vx_mps, nodes.vy_mps
+    x_m, y_m, vx_mps, vy_mps = (column[node] for column in columns)
+    return Ends(x_m, y_m, vx_mps, vy_mps, nodes.key[node])
+
+
+def _check_size(parts: Parts, cell: int, users: int) -> None:
+    resources = parts.rules.subframes * parts.rules.subchannels
+    limit = min(MAX_USERS_IN_CELL, MAX_USERS_BY_RESOURCES // resources)
+    if users > limit:
+        raise ParameterError(
+            f"cell {cell} has {users:,} users, over the limit of {limit:,} for {resources:,} "
+            "resources: add base stations, for instance with cells.spacing_m = 500"
+        )
+
+
+@entry
+def _transmissions(
+    p: Instance, user: Indices, resource: Indices, first_user: int, cell: int, channel: int
+) -> tuple[Records, float, float]:
+    """The pairs as they would turn out if the plan came true, and the cycle's two areas."""
+    sinr, share = planned_sinr(p, user, resource)
+    sent = np.empty(user.size, TRANSMISSION)
+    for k in range(user.size):
+        pair = sent[k]
+        pair.subframe, pair.subchannel = divmod(resource[k], p.rules.subchannels)
+        pair.user, pair.cell = first_user + user[k], cell
+        pair.channel = DEDICATED if pair.subchannel < p.rules.dedicated else channel
+        pair.power_mw, pair.radius_m = p.rules.power_mw * share[k], p.radius_m[user[k]]
+        pair.planned_sinr = pair.sinr = sinr[k]
+        pair.outcome = DELIVERED if sinr[k] >= p.rules.threshold else NOISE
+    penalty_m2, union_m2 = areas_m2(p, user, resource)
+    return sent, penalty_m2, union_m2

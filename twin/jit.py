@@ -1,0 +1,79 @@
+"""How kernels are compiled, and where they are cached.
+
+All keep IEEE arithmetic, so that a value is the same whether a vectorised loop or a single call
+computed it. Called from Python, a `kernel` or an `inline` runs as the plain function it is.
+"""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_INNER = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(rb"^from twin\.([\w.]+) import", re.MULTILINE)
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It releases the GIL, may allocate, and is cached."""
+    settings: Any = numba.config
+    users_choice = settings.CACHE_DIR
+    settings.CACHE_DIR = str(cache_folder() / _fingerprint(Path(function.__code__.co_filename)))
+    try:
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compiler(function))
+    finally:
+        settings.CACHE_DIR = users_choice
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that kernels call. It cannot allocate, and so pays for no reference counts."""
+    return cast(Function, register_jitable(**_INNER)(function))
+
+
+def inline(function: Function) -> Function:
+    """A small `kernel` that becomes part of its caller, whose loop can then be vectorised."""
+    return cast(Function, register_jitable(**_INNER, forceinline=True)(function))
+
+
+@cache
+def cache_folder() -> Path:
+    """The first writable of TWIN_CACHE, NUMBA_CACHE_DIR, the user's cache and a temporary one."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for choice in (os.getenv("TWIN_CACHE"), os.getenv("NUMBA_CACHE_DIR"), Path(home, "v2x-twin")):
+        if choice:
+            folder = Path(choice, "kernels").absolute()
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    print("No cache folder is writable: set TWIN_CACHE to keep the kernels.", file=sys.stderr)
+    return Path(tempfile.mkdtemp(prefix="v2x-twin-"))
+
+
+@cache
+def _fingerprint(source: Path) -> str:
+    """A hash of a module and of all it imports from the package.
+
+    numba only notices a change to a kernel's own file, and would go on using machine code with
+    an outdated copy of a kernel from another file built in.
+    """
+    text = source.read_bytes()
+    digest = hashlib.sha256(text)
+    for module in _IMPORT.findall(text):
+        imported = _PACKAGE.joinpath(*module.decode().split(".")).with_suffix(".py")
+        if imported.is_file():
+            digest.update(_fingerprint(imported).encode())
+    return digest.hexdigest()[:16]

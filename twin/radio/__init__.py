@@ -1,0 +1,1 @@
+"""Gains, fading, buildings, SINR and interference areas, on arrays."""

@@ -1,0 +1,190 @@
+"""The lockstep loop: SUMO moves the vehicles one step, then the radio runs that step's cycles."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from twin.config import Settings, resolve
+from twin.controller.problem import Scheduler
+from twin.controller.schedulers import find_scheduler, is_thread_safe
+from twin.engine.cycles import Engine
+from twin.engine.parts import Parts, assemble
+from twin.engine.warming import announcing_compilation, warm_kernels
+from twin.engine.workers import Workers
+from twin.errors import ParameterError
+from twin.radio.channel import POWER_LAW
+from twin.results.step import StepResult
+from twin.results.summary import Summary
+from twin.traffic import Gui, Traffic, check_scenario, open_traffic
+
+
+def _to_stderr(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class _Started:
+    traffic: Traffic
+    engine: Engine
+    workers: Workers
+    summary: Summary
+
+
+class Simulation:
+    """A run of the twin, as a context manager that yields one StepResult per SUMO step.
+
+    Args:
+        scenario: `urban`, `freeway`, a path, or whole Settings.
+        scheduler: A scheduler's name, or a function from a Problem to an allocation.
+        lookahead: Let SUMO step ahead while the radio works. It can then not be steered.
+        gui: Run in sumo-gui.
+        sumo_log: A file for all that SUMO prints.
+        notify: Gets each line that the user should see.
+        options: Those of `twin.config.resolve`: config, preset, settings, seed, warmup, ...
+
+    Raises:
+        ParameterError: A setting or a file is wrong. Nothing is started before `with`.
+    """
+
+    def __init__(
+        self,
+        scenario: str | os.PathLike[str] | Settings | None = None,
+        *,
+        scheduler: str | Scheduler | None = None,
+        lookahead: bool = False,
+        gui: Gui | None = None,
+        sumo_log: Path | None = None,
+        notify: Callable[[str], None] = _to_stderr,
+        **options: Any,
+    ) -> None:
+        name = None if callable(scheduler) else scheduler
+        self.settings = resolve(scenario, scheduler=name, **options)
+        check_scenario(self.settings)
+        chosen = self.settings.scheduler
+        self._in_order = callable(scheduler) or not is_thread_safe(chosen.name)
+        self._scheduler = (
+            scheduler
+            if callable(scheduler)
+            else find_scheduler(chosen.name, time_limit_s=chosen.time_limit_s)
+        )
+        self._traffic_options: dict[str, Any] = {
+            "lookahead": lookahead,
+            "gui": gui,
+            "log": sumo_log,
+        }
+        self._notify = notify
+        self._cleanup = ExitStack()
+        self._state: _Started | None = None
+        self._steps: Iterator[StepResult] = iter(())
+        self._waited_for_sumo_s = 0.0
+
+    def __enter__(self) -> Self:
+        if self._state is not None:
+            raise ParameterError("a Simulation runs once: make a new one")
+        with ExitStack() as cleanup:
+            cleanup.enter_context(announcing_compilation(self._notify))
+            traffic = open_traffic(self.settings, notify=self._notify, **self._traffic_options)
+            cleanup.callback(traffic.close)
+            parts = assemble(self.settings, traffic.scene)
+            self._say_what_is_assumed(parts)
+            warm_kernels(parts, None if self._in_order else self._scheduler)
+            workers = Workers(self.settings.threads)
+            cleanup.callback(workers.close)
+            engine = Engine(parts, traffic.seed, self._scheduler, workers, in_order=self._in_order)
+            self._state = _Started(traffic, engine, workers, Summary(engine, traffic.step_us))
+            self._steps = steps = self._lockstep(self._state)
+            cleanup.callback(steps.close)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._cleanup.close()
+
+    def __iter__(self) -> Iterator[StepResult]:
+        """The steps that are still to come; a second loop goes on where the first one stopped."""
+        self._started()
+        return self
+
+    def __next__(self) -> StepResult:
+        self._started()
+        return next(self._steps)
+
+    def _lockstep(self, state: _Started) -> Generator[StepResult, None, None]:
+        traffic, engine = state.traffic, state.engine
+        origin_us, asked_s = None, time.perf_counter()
+        for step, snapshot in enumerate(traffic):
+            self._waited_for_sumo_s += time.perf_counter() - asked_s
+            origin_us = snapshot.time_us if origin_us is None else origin_us
+            radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
+            state.workers.run("radio", state.summary.add, radio)
+            ids = engine.population.ids
+            yield StepResult(step, snapshot.time_us, origin_us, radio, engine.parts, ids)
+            asked_s = time.perf_counter()
+
+    @property
+    def traffic(self) -> Traffic:
+        return self._started().traffic
+
+    @property
+    def sumo(self) -> Any:
+        """The TraCI API of the running SUMO: `sim.sumo.vehicle.setSpeed(...)` between steps."""
+        return self.traffic.sumo
+
+    @property
+    def seed(self) -> int:
+        """The seed in force: the one given, or else the scenario's own."""
+        return self.traffic.seed
+
+    @property
+    def cells(self) -> list[dict[str, Any]]:
+        positions_m = self._started().engine.parts.base_stations_m.tolist()
+        return [{"cell": k, "x_m": x_m, "y_m": y_m} for k, (x_m, y_m) in enumerate(positions_m)]
+
+    @property
+    def derived(self) -> dict[str, Any]:
+        """Values that follow from the settings and the scenario."""
+        parts = self._started().engine.parts
+        return {
+            "penalty_per_m2": parts.rules.penalty,
+            "radius_m": parts.radius_m,
+            "environment": parts.environment,
+            "buildings": len(parts.scene.buildings) if parts.walls.columns else 0,
+            "plan_is_outcome": parts.plan_is_outcome,
+        }
+
+    @property
+    def timing_s(self) -> dict[str, float]:
+        """The wall time spent waiting for SUMO, and the processor time of the other parts."""
+        cpu_s = self._started().workers.cpu_s
+        parts = {part: cpu_s.get(part, 0.0) for part in ("radio", "vanet", "scheduling")}
+        return {"sumo": self._waited_for_sumo_s, **parts}
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures of the steps so far."""
+        return self._started().summary.figures()
+
+    def users_table(self) -> pl.DataFrame:
+        """The `users` table of the steps so far."""
+        return self._started().summary.users_table()
+
+    def _started(self) -> _Started:
+        if self._state is None:
+            raise ParameterError(
+                "the Simulation has not started: use `with Simulation(...) as sim`"
+            )
+        return self._state
+
+    def _say_what_is_assumed(self, parts: Parts) -> None:
+        wants_buildings = self.settings.radio.buildings and parts.channel.model != POWER_LAW
+        if wants_buildings and not parts.walls.columns:
+            self._notify(
+                "The scenario has no buildings: no V2V link is taken as blocked by one, and all "
+                f"get the {parts.environment} line-of-sight loss of {self.settings.radio.channel}."
+            )

@@ -1,0 +1,156 @@
+"""From a snapshot of vehicles to the step's users."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Flags, Floats, Indices, Ledger, record_type
+from twin.draws import name_key
+from twin.radio.buildings import Walls
+from twin.radio.channel import Channel, Nodes, gain_table
+from twin.traffic.source import Snapshot
+from twin.units import US_PER_S
+from twin.users.cells import join_strongest
+from twin.users.pairs import pair_up
+from twin.users.roles import V2I, V2V_IDLE, V2V_RX, V2V_TX, Shares, assign_roles
+
+_VEHICLE = record_type(
+    key=np.int64,
+    odometer_m=np.float64,
+    role=np.int8,
+    peer=np.int32,  # a vehicle number, or −1
+    cell=np.int32,
+    node=np.int32,  # its place in the latest snapshot, or −1
+)
+
+
+class Customs(NamedTuple):
+    """How vehicles get their roles, peers and cells."""
+
+    shares: Shares
+    pair_range_m: float
+    pair_period_us: int
+    hysteresis: float
+
+
+@dataclass(frozen=True)
+class Users:
+    """One step's radios. A node is a place in the snapshot, or a base station after those."""
+
+    nodes: Nodes
+    vehicle: Indices  # by node: its number
+    role: Indices
+    peer: Indices  # a node, or −1
+    cell: Indices
+    tx: Indices  # by user, ordered by cell and then by id: its transmitter's node
+    rx: Indices
+    cell_start: Indices  # cell c has the users cell_start[c] : cell_start[c + 1]
+
+    @property
+    def is_v2i(self) -> Flags:
+        return self.rx >= self.nodes.vehicles
+
+    def nodes_at(self, time_us: int) -> Nodes:
+        """The nodes a little later, at p + v · t."""
+        nodes = self.nodes
+        ahead_s = (time_us - nodes.time_us) / US_PER_S
+        if ahead_s == 0:
+            return nodes
+        return nodes._replace(
+            x_m=nodes.x_m + nodes.vx_mps * ahead_s,
+            y_m=nodes.y_m + nodes.vy_mps * ahead_s,
+            odometer_m=nodes.odometer_m + np.hypot(nodes.vx_mps, nodes.vy_mps) * ahead_s,
+            time_us=time_us,
+        )
+
+
+class Population:
+    """Remembers every vehicle, so that one that was away returns as the same node."""
+
+    def __init__(
+        self, seed: int, customs: Customs, channel: Channel, walls: Walls, base_stations_m: Floats
+    ) -> None:
+        self.ids: list[str] = []  # by vehicle number
+        self._seed, self._customs = seed, customs
+        self._channel, self._walls = channel, walls
+        self._base_stations_m = base_stations_m
+        # No SUMO id holds a space, so no vehicle can share a base station's key.
+        cells = range(len(base_stations_m))
+        self._base_keys = np.array([name_key(seed, f"cell {c}") for c in cells], np.int64)
+        self._known = Ledger(_VEHICLE)
+        self._present: Indices = np.zeros(0, np.int32)
+        self._pairing_round = -1
+
+    def update(self, snapshot: Snapshot, time_us: int, step_us: int) -> Users:
+        self._admit(snapshot)
+        known, vehicle = self._known.rows, snapshot.vehicle
+        known["node"][self._present] = -1
+        known["node"][vehicle] = np.arange(vehicle.size)
+        away = self._present[known["node"][self._present] < 0]
+        known["peer"][away] = known["cell"][away] = -1
+        self._present = vehicle
+
+        nodes = self._nodes(snapshot, time_us)
+        speed_mps = np.hypot(snapshot.vx_mps, snapshot.vy_mps)
+        known["odometer_m"][vehicle] += speed_mps * (step_us / US_PER_S)
+        role = known["role"][vehicle].astype(np.int32)
+        peer = self._pair(nodes, role == V2V_IDLE, time_us)
+        paired = np.flatnonzero(peer >= 0)
+        role[paired] = np.where(nodes.key[paired] < nodes.key[peer[paired]], V2V_TX, V2V_RX)
+        cell = known["cell"][vehicle] = self._join_cells(nodes)
+
+        tx = np.flatnonzero((role == V2I) | (role == V2V_TX)).astype(np.int32)
+        tx = tx[np.argsort(cell[tx], kind="stable")]
+        rx = np.where(role[tx] == V2I, nodes.vehicles + cell[tx], peer[tx]).astype(np.int32)
+        cell_start = np.searchsorted(cell[tx], np.arange(self._base_keys.size + 1))
+        return Users(nodes, vehicle, role, peer, cell, tx, rx, cell_start.astype(np.int32))
+
+    def _admit(self, snapshot: Snapshot) -> None:
+        if not snapshot.newcomers:
+            return
+        first = len(self.ids)
+        keys = np.array([name_key(self._seed, new.id) for new in snapshot.newcomers], np.int64)
+        roles = assign_roles(snapshot.newcomers, keys, self._customs.shares)
+        self.ids.extend(new.id for new in snapshot.newcomers)
+        self._known.reserve(len(self.ids))
+        new = self._known.rows[first : len(self.ids)]
+        new["key"], new["role"] = keys, roles
+        new["peer"] = new["cell"] = -1
+
+    def _nodes(self, snapshot: Snapshot, time_us: int) -> Nodes:
+        known, still = self._known.rows, np.zeros(self._base_keys.size)
+        return Nodes(
+            x_m=np.concatenate([snapshot.x_m, self._base_stations_m[:, 0]]),
+            y_m=np.concatenate([snapshot.y_m, self._base_stations_m[:, 1]]),
+            vx_mps=np.concatenate([snapshot.vx_mps, still]),
+            vy_mps=np.concatenate([snapshot.vy_mps, still]),
+            odometer_m=np.concatenate([known["odometer_m"][snapshot.vehicle], still]),
+            key=np.concatenate([known["key"][snapshot.vehicle], self._base_keys]),
+            vehicles=snapshot.vehicle.size,
+            time_us=time_us,
+        )
+
+    def _pair(self, nodes: Nodes, is_v2v: Flags, time_us: int) -> Indices:
+        known, vehicle = self._known.rows, self._present
+        before = known["peer"][vehicle]
+        peer = np.where(before >= 0, known["node"][before], -1).astype(np.int32)
+        # Lasting pairs drift apart, and results would depend on the length of the run.
+        pairing_round = time_us // self._customs.pair_period_us
+        if pairing_round != self._pairing_round:
+            self._pairing_round = pairing_round
+            peer[:] = -1
+        free = np.flatnonzero(is_v2v & (peer < 0))
+        found = pair_up(nodes.x_m[free], nodes.y_m[free], self._customs.pair_range_m)
+        peer[free] = np.where(found >= 0, free[found], -1)
+        known["peer"][vehicle] = np.where(peer >= 0, vehicle[peer], -1)
+        return peer
+
+    def _join_cells(self, nodes: Nodes) -> Indices:
+        if self._base_keys.size == 1:
+            return np.zeros(nodes.vehicles, np.int32)
+        everyone = np.arange(nodes.key.size, dtype=np.int32)
+        base_stations, vehicles = everyone[nodes.vehicles :], everyone[: nodes.vehicles]
+        gain = gain_table(self._channel, self._walls, nodes, base_stations, vehicles)
+        current = self._known.rows["cell"][self._present]
+        return join_strongest(gain, current, self._customs.hysteresis)

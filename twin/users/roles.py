@@ -1,0 +1,49 @@
+"""A vehicle's role for life, from a stable hash of the seed and its id."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Ints
+from twin.draws import purpose, uniforms
+from twin.errors import ParameterError
+from twin.traffic.source import Newcomer
+
+ROLES = ("none", "v2i", "v2v_idle", "vanet", "v2v_tx", "v2v_rx")
+NO_RADIO, V2I, V2V_IDLE, VANET, V2V_TX, V2V_RX = range(len(ROLES))
+
+_BY_PARAMETER = {"v2i": V2I, "v2v": V2V_IDLE, "vanet": VANET, "none": NO_RADIO}
+_NO_MOTOR_VEHICLES = frozenset(
+    ["pedestrian", "wheelchair", "scooter", "bicycle", "container", "ship", "aircraft", "drone"]
+) | {"tram", "subway", "cable_car", "rail", "rail_urban", "rail_electric", "rail_fast"}
+_ROLE = purpose("role")
+
+
+class Shares(NamedTuple):
+    v2i: float
+    v2v: float
+    vanet: float
+
+
+def assign_roles(newcomers: Sequence[Newcomer], keys: Ints, shares: Shares) -> Ints:
+    """V2V vehicles start as V2V_IDLE."""
+    draw = uniforms(keys, _ROLE)
+    # VANET takes the top of the range, so it keeps its vehicles when the cellular shares change.
+    role = np.select(
+        [draw < shares.v2i, draw < shares.v2i + shares.v2v, draw >= 1 - shares.vanet],
+        [V2I, V2V_IDLE, VANET],
+        NO_RADIO,
+    )
+    for k, vehicle in enumerate(newcomers):
+        wish = (vehicle.role or "").strip().lower()
+        if wish in _BY_PARAMETER:
+            role[k] = _BY_PARAMETER[wish]
+        elif wish:
+            raise ParameterError(
+                f"vehicle {vehicle.id} has twin.role = {vehicle.role!r}: "
+                f"use one of {', '.join(_BY_PARAMETER)}"
+            )
+        elif vehicle.vehicle_class in _NO_MOTOR_VEHICLES:
+            role[k] = NO_RADIO
+    return role

@@ -1,0 +1,1 @@
+"""VANET: 802.11p broadcast stations, simulated event by event."""

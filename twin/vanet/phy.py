@@ -1,0 +1,63 @@
+"""IEEE 802.11p in 10 MHz: timing, rates and when a frame is decoded."""
+
+from typing import NamedTuple
+
+from twin.arrays import Floats
+from twin.jit import inline, kernel
+from twin.vectormath import log10
+
+BANDWIDTH_HZ = 10e6
+SLOT_US = 13
+SIFS_US = 32
+SYMBOL_US = 8
+PREAMBLE_US = 40  # with the SIGNAL field
+
+# (AIFSN, CWmin). A broadcast is never retried, so the window never grows.
+ACCESS_CATEGORIES = {"vo": (2, 3), "vi": (3, 7), "be": (6, 15), "bk": (9, 15)}
+
+# By rate in Mbit/s, as WiLabV2Xsim derives them.
+SINR_THRESHOLDS_DB = {3: 4.1, 4.5: 5.6, 6: 6.5, 9: 9.0, 12: 11.7, 18: 15.5, 24: 19.9, 27: 22.0}
+
+
+class Phy(NamedTuple):
+    """What all stations share."""
+
+    power_mw: float
+    noise_mw: float
+    preamble_mw: float
+    energy_mw: float
+    sinr_threshold: float
+    curve_sinr_db: Floats  # with `curve_errors`, replaces the threshold unless empty
+    curve_errors: Floats
+    bits_per_symbol: int
+    header_bytes: int
+    aifs_us: int
+    window: int
+    lifetime_us: int
+    half_duplex: bool
+    fading: bool
+    range_m: float  # a frame is meant for the stations closer than this
+    near_m: float
+
+
+@inline
+def airtime_us(phy: Phy, payload_bytes: int) -> int:
+    bits = 22 + 8 * (payload_bytes + phy.header_bytes)  # 16 service bits and 6 tail bits
+    return PREAMBLE_US + SYMBOL_US * -(-bits // phy.bits_per_symbol)
+
+
+@kernel
+def is_corrupted(phy: Phy, sinr: float, draw: float) -> bool:
+    """Whether a frame fails at its worst SINR; `draw` is uniform, and decides on an error curve."""
+    points = phy.curve_sinr_db.size
+    if points == 0:
+        return sinr < phy.sinr_threshold
+    sinr_db = 10.0 * log10(sinr)
+    if sinr_db <= phy.curve_sinr_db[0]:
+        return bool(draw < phy.curve_errors[0])
+    for k in range(1, points):
+        if sinr_db < phy.curve_sinr_db[k]:
+            low_db, high_db = phy.curve_sinr_db[k - 1], phy.curve_sinr_db[k]
+            slope = (phy.curve_errors[k] - phy.curve_errors[k - 1]) / (high_db - low_db)
+            return bool(draw < phy.curve_errors[k - 1] + slope * (sinr_db - low_db))
+    return bool(draw < phy.curve_errors[points - 1])
