@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
+from twin.controller.problem import Scheduler
 from twin.errors import ParameterError, StoppedByUser
 from twin.interruption import Interruption
 from twin.pacing import Pacer
@@ -19,6 +20,7 @@ from twin.record.claim import fresh_folder
 from twin.record.manifest import changes_since
 from twin.record.recorder import Recorder
 from twin.simulation import Simulation, StepResult
+from twin.traffic.source import Gui
 
 # Entered once the simulation has started, and left before it closes. What it yields is called
 # with each step, before SUMO takes the next: it may draw or steer.
@@ -52,9 +54,10 @@ def run(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     realtime: bool = False,
+    scheduler: str | Scheduler | None = None,
     on_step: Callable[[Simulation, StepResult], object] | None = None,
     observers: Sequence[Observer] = (),
-    gui: Any = None,
+    gui: Gui | None = None,
     notify: Callable[[str], None] = print_notice,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
@@ -67,12 +70,13 @@ def run(
         out: The run folder; a new one under runs/out by default.
         force: Replace a run that is in `out`.
         realtime: Pace the run to the wall clock.
+        scheduler: A scheduler's name, or a function, which run.json names as FILE:function.
         on_step: Called with the simulation and each result. It may steer `simulation.sumo`.
         observers: The same, for those that need setting up and closing: see `Observer`.
         gui: Passed to `Simulation`.
         notify: Takes notices and SUMO's warnings.
         progress: Called after each step.
-        options: config, preset, settings, seed, warmup, duration, scheduler, backend and the
+        options: config, preset, settings, seed, warmup, duration, backend and the
             others of `twin.resolve`.
 
     Raises:
@@ -82,8 +86,10 @@ def run(
     """
     if on_step:
         observers = [*observers, lambda simulation: nullcontext(partial(on_step, simulation))]
+    name = _name_of(scheduler) if callable(scheduler) else scheduler
     outcome = execute(
-        resolve_with_origins(scenario, **options),
+        resolve_with_origins(scenario, scheduler=name, **options),
+        function=scheduler if callable(scheduler) else None,
         out=out,
         force=force,
         realtime=realtime,
@@ -101,28 +107,32 @@ def run(
 def execute(
     resolved: Resolved,
     *,
+    function: Scheduler | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     realtime: bool = False,
     observers: Sequence[Observer] = (),
-    gui: Any = None,
+    gui: Gui | None = None,
     notify: Callable[[str], None] = print_notice,
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
-    """As `run`, but an error is raised only if it leaves no new run; else it is returned."""
+    """As `run`, but an error is raised only if it leaves no new run; else it is returned.
+
+    `function` is the scheduler, in place of the one that the settings name.
+    """
     if out is None:
         out = fresh_folder(Path(resolved.settings.scenario.source).name.partition(".")[0])
     folder = Path(os.path.abspath(os.path.expanduser(out)))
+    simulation = Simulation(
+        resolved.settings,
+        scheduler=function,
+        lookahead=not (observers or gui),
+        gui=gui,
+        sumo_log=folder / layout.SUMO_LOG,
+        notify=notify,
+    )
     with Interruption() as interruption:
-        started = time.perf_counter()
-        simulation = Simulation(
-            resolved.settings,
-            lookahead=not (observers or gui),
-            gui=gui,
-            sumo_log=folder / layout.SUMO_LOG,
-            notify=notify,
-        )
-        loop = _Loop(simulation, interruption, started)
+        loop = _Loop(simulation, interruption)
         recorder = Recorder(folder, resolved, loop.summary, force=force)
         error: BaseException | None = None
         try:
@@ -150,13 +160,19 @@ def execute(
         return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
 
 
+def _name_of(function: Callable[..., object]) -> str:
+    code = getattr(function, "__code__", None)
+    name = getattr(function, "__name__", type(function).__name__)
+    return f"{code.co_filename if code else '<python>'}:{name}"
+
+
 class _Loop:
     """Takes the steps, hands each one round, and keeps the time."""
 
-    def __init__(self, simulation: Simulation, interruption: Interruption, started: float) -> None:
+    def __init__(self, simulation: Simulation, interruption: Interruption) -> None:
         self.steps = 0
         self._simulation, self._interruption = simulation, interruption
-        self._started = started
+        self._started = time.perf_counter()
         self._first_step: float | None = None
         self._recording_s = {"recording": 0.0, "recording_thread": 0.0}
         self._pacer: Pacer | None = None
@@ -198,11 +214,15 @@ class _Loop:
         """Start-up lasts until the first step is ready: it holds the warm-up and any compiling."""
         now = time.perf_counter()
         first_step = self._first_step or now
-        return self._simulation.summary() | {
+        try:
+            figures, parts_s = self._simulation.summary(), self._simulation.timing_s
+        except ParameterError:  # it never started
+            figures, parts_s = {"steps": 0, "simulated_s": 0.0}, {}
+        return figures | {
             "timing": {
                 "startup_s": first_step - self._started,
                 "wall_s": now - first_step,
-                "parts_s": {**self._simulation.timing_s, **self._recording_s},
+                "parts_s": parts_s | self._recording_s,
             },
             "realtime": self._pacer.report() if self._pacer else None,
         }

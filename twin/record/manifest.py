@@ -1,6 +1,7 @@
 """run.json: what was run, with what, and how it ended."""
 
 import hashlib
+import os
 import platform
 import sys
 from collections.abc import Iterator
@@ -52,7 +53,7 @@ def describe_start(simulation: Simulation) -> dict[str, Any]:
     """What a started simulation adds to the manifest."""
     traffic, scene = simulation.traffic, simulation.traffic.scene
     hashes = dict(traffic.file_hashes)
-    if file := simulation.settings.scheduler.name.rpartition(":")[0]:
+    if os.path.isfile(file := simulation.settings.scheduler.name.rpartition(":")[0]):
         hashes[file] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
     return {
         "seed": simulation.seed,
