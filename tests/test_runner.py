@@ -1,6 +1,8 @@
 import json
+import re
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -119,3 +121,12 @@ def test_realtime_never_runs_ahead_of_the_wall_clock(tiny, tmp_path):
     run = twin.run(tiny / "empty.sumocfg", duration=0.6, out=tmp_path, realtime=True)
     assert run.summary["timing"]["wall_s"] >= 0.5
     assert run.summary["realtime"]["steps"] == 6
+
+
+def test_the_examples_of_the_python_page_run(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert (names["again"].steps, names["steered"].steps) == (10, 5)
+    assert names["steered"].summary["cellular"] == names["simulation"].summary()["cellular"]
