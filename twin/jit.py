@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,7 +31,7 @@ def entry(function: Function) -> Function:
     users_choice = settings.CACHE_DIR
     settings.CACHE_DIR = str(cache_folder() / _fingerprint(Path(function.__code__.co_filename)))
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy")
         return cast(Function, compiler(function))
     finally:
         settings.CACHE_DIR = users_choice
@@ -44,6 +45,18 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A small `kernel` that becomes part of its caller, whose loop can then be vectorised."""
     return cast(Function, register_jitable(**_INNER, forceinline=True)(function))
+
+
+@inline
+def signed(index: Any) -> int:
+    """An index as 64 bits, so that the kernel it is passed to is compiled for one type only."""
+    return int(np.int64(index))
+
+
+@inline
+def unsigned(index: Any) -> int:
+    """An index known to be at least 0: numba then leaves out its test for a negative one."""
+    return int(np.uint64(index))
 
 
 @cache

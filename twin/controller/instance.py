@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.pathloss import inverse_cube, power_law
 from twin.units import SUBFRAME_S
@@ -73,12 +73,12 @@ def fade_keys(tx_keys: Ints, bands: int, cycle: int) -> Ints:
 
 @inline
 def subframe_of(p: Instance, resource: int) -> int:
-    return int(np.int64(np.uint32(resource) // np.uint32(p.rules.subchannels)))
+    return signed(np.uint32(resource) // np.uint32(p.rules.subchannels))
 
 
 @inline
 def subchannel_of(p: Instance, resource: int) -> int:
-    return int(np.int64(np.uint32(resource) % np.uint32(p.rules.subchannels)))
+    return signed(np.uint32(resource) % np.uint32(p.rules.subchannels))
 
 
 @inline
@@ -94,7 +94,7 @@ def unlicensed_allowed(p: Instance, user: int, subframe: int) -> bool:
 @inline
 def position_m(p: Instance, ends: Ends, user: int, subframe: int) -> tuple[float, float]:
     """p + v · t_w, with the paper's waiting time."""
-    i, waiting_s = np.uint64(user), p.ahead_s + subframe * SUBFRAME_S
+    i, waiting_s = unsigned(user), p.ahead_s + subframe * SUBFRAME_S
     return ends.x_m[i] + ends.vx_mps[i] * waiting_s, ends.y_m[i] + ends.vy_mps[i] * waiting_s
 
 
@@ -151,7 +151,7 @@ def received_row_mw(p: Instance, sender: int, resource: int, row: Floats) -> Non
 def received_rows_mw(p: Instance, senders: Indices, resource: int) -> Floats:
     rows_mw = np.empty((senders.size, p.demand.size))
     for k in range(senders.size):
-        received_row_mw(p, np.int64(senders[k]), resource, rows_mw[k])
+        received_row_mw(p, signed(senders[k]), resource, rows_mw[k])
     return rows_mw
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.draws import bell, derive, mix, uniform
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls, mark_blocked
 from twin.radio.pathloss import (
     blockage_db,
@@ -103,7 +103,7 @@ def mean_gains(
     y_m = nodes.y_m[source] + nodes.vy_mps[source] * ahead_s
     last_node = source
     for k in range(count):
-        node = np.uint32(row.node[k])
+        node = unsigned(row.node[k])
         row.dx_m[k] = nodes.x_m[node] + nodes.vx_mps[node] * ahead_s - x_m
         row.dy_m[k] = nodes.y_m[node] + nodes.vy_mps[node] * ahead_s - y_m
         last_node = max(last_node, int(node))
@@ -216,7 +216,7 @@ def gain_table(
     for k in range(targets.size):
         row.node[k] = targets[k]
     for i in range(sources.size):
-        mean_gains(channel, walls, nodes, np.int64(sources[i]), 0.0, row, targets.size)
+        mean_gains(channel, walls, nodes, signed(sources[i]), 0.0, row, targets.size)
         for k in range(targets.size):
             table[i, k] = row.gain[k]
     return table

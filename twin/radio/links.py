@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.arrays import Indices, Ints, Singles
 from twin.errors import ParameterError
-from twin.jit import entry, inline
+from twin.jit import entry, inline, signed
 from twin.radio.buildings import Walls
 from twin.radio.channel import Channel, Nodes, is_cut, mean_gains, new_row, squared_m2
 
@@ -120,7 +120,7 @@ def _fill(
     place = np.empty(grid.node.size, np.int32)
     kept = 0
     for i in range(sources.size):
-        source = np.int64(sources[i])
+        source = signed(sources[i])
         count = 0
         for tiles in range(grid.rows):
             first, last = _within_reach(grid, tiles, nodes.x_m[source], nodes.y_m[source])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Floats, Indices, Ints, Records, record_type
-from twin.jit import entry, inline
+from twin.jit import entry, inline, signed
 from twin.outcomes import (
     DELIVERED,
     NOISE,
@@ -102,7 +102,7 @@ def _realise(
         count = _list_senders(channel, nodes, users, sent, sharing, frames, cycle, subframe_us, air)
         for own in range(sharing.size):
             pair = sent[sharing[own]]
-            rx = np.int64(users.rx[pair.user])
+            rx = signed(users.rx[pair.user])
             near = _pick_near(channel, nodes, air, count, rx, pair.cell, row, heard)
             mean_gains(channel, walls, nodes, rx, ahead_s, row, near)
             _receive(channel, users, air, row, heard[:near], nodes.key[rx], own, pair)

@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.arrays import Indices, Ints, Ledger, Records, record_type
 from twin.draws import below, mix, purpose, uniform
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed
 from twin.outcomes import DELIVERED, LINK_ENDED, NO_RESOURCE, PACKET
 from twin.radio.channel import Nodes
 from twin.units import SUBFRAME_US
@@ -165,7 +165,7 @@ def _relink(books: _Books, before: Indices, receiver_of: Indices, now_us: int) -
         if receiver_of[vehicle] != queue.receiver:
             for packet in range(queue.head, queue.following):
                 if _entry(books, vehicle, packet).left > 0:
-                    _settle(books, np.int64(vehicle), packet, now_us, LINK_ENDED)
+                    _settle(books, signed(vehicle), packet, now_us, LINK_ENDED)
             queue.head = queue.following
             queue.linked = receiver_of[vehicle] >= -1
             queue.fresh_us = now_us
@@ -183,7 +183,7 @@ def _relink(books: _Books, before: Indices, receiver_of: Indices, now_us: int) -
 def _collect_demand(books: _Books, now_us: int, demand: Indices) -> None:
     load, totals = books.load, books.totals[0]
     for user in range(demand.size):
-        vehicle = np.int64(books.senders[user])
+        vehicle = signed(books.senders[user])
         queue = books.queues[vehicle]
         while _generated_us(load, queue, queue.following) <= now_us:
             waiting = _entry(books, vehicle, queue.following)
@@ -196,7 +196,7 @@ def _collect_demand(books: _Books, now_us: int, demand: Indices) -> None:
             deadline_us = _generated_us(load, queue, packet) + load.deadline_us
             if waiting.left > 0 and deadline_us < now_us + SUBFRAME_US:
                 starved = waiting.attempts < _segments(load, queue, packet)
-                cause = NO_RESOURCE if starved else np.int64(waiting.last_failure)
+                cause = NO_RESOURCE if starved else signed(waiting.last_failure)
                 _settle(books, vehicle, packet, deadline_us, cause)
             waiting.unplanned = waiting.left
             segments += waiting.left
@@ -209,7 +209,7 @@ def _collect_demand(books: _Books, now_us: int, demand: Indices) -> None:
 @entry
 def _deliver(books: _Books, sent: Records, start_us: int) -> None:
     for pair in sent:
-        vehicle = np.int64(books.senders[pair.user])
+        vehicle = signed(books.senders[pair.user])
         queue, end_us = books.queues[vehicle], start_us + (pair.subframe + 1) * SUBFRAME_US
         for packet in range(queue.head, queue.following):
             waiting = _entry(books, vehicle, packet)

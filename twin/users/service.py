@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.arrays import Indices, Records, record_type
-from twin.jit import entry
+from twin.jit import entry, signed
 from twin.outcomes import DELIVERED
 from twin.radio.realised import DEDICATED
 
@@ -51,7 +51,7 @@ def count_service(
     last_resource = (-1, -1, -1)
     for pair in sent:
         cell, user = cells[pair.cell], service[senders[pair.user]]
-        resource = (np.int64(pair.cell), np.int64(pair.subframe), np.int64(pair.subchannel))
+        resource = (signed(pair.cell), signed(pair.subframe), signed(pair.subchannel))
         cell.pairs += 1
         cell.used_dedicated += resource != last_resource and pair.channel == DEDICATED
         cell.used_unlicensed += resource != last_resource and pair.channel != DEDICATED

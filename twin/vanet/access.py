@@ -1,10 +1,8 @@
 """Channel access: carrier sense, AIFS, a back-off that freezes, and each station's next event."""
 
-import numpy as np
-
 from twin.arrays import Records
 from twin.draws import below, derive, purpose
-from twin.jit import inline, kernel
+from twin.jit import inline, kernel, unsigned
 from twin.vanet.phy import SLOT_US, Phy
 from twin.vanet.stations import NEVER, NONE, Air
 
@@ -41,11 +39,11 @@ def set_timers(air: Air, origin_us: int) -> None:
 
 @inline
 def reset_timer(air: Air, index: int) -> None:
-    timers, node = air.timers, np.uint64(air.stations.size + index)
+    timers, node = air.timers, unsigned(air.stations.size + index)
     earliest = timers[node] = _timer(air, index)
     while node > 1:
-        earliest = min(earliest, timers[node ^ np.uint64(1)])
-        node >>= np.uint64(1)
+        earliest = min(earliest, timers[node ^ unsigned(1)])
+        node >>= unsigned(1)
         if timers[node] == earliest:
             break
         timers[node] = earliest

@@ -6,7 +6,7 @@
 import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Ints, Records, Singles
-from twin.jit import entry
+from twin.jit import entry, unsigned
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.links import Links
 from twin.vanet.stations import NEVER, Air
@@ -19,8 +19,8 @@ def mean_heard_mw(air: Air, links: Links, cell_start: Indices) -> Floats:
     for cell in range(cell_start.size - 1):
         first, last = cell_start[cell], cell_start[cell + 1]
         scale_mw, row = air.phy.power_mw / max(last - first, 1), heard_mw[cell]
-        for link in range(np.uint64(links.start[first]), np.uint64(links.start[last])):
-            row[np.uint32(links.target[link])] += scale_mw * links.gain[link]
+        for link in range(unsigned(links.start[first]), unsigned(links.start[last])):
+            row[unsigned(links.target[link])] += scale_mw * links.gain[link]
     return heard_mw
 
 
@@ -36,8 +36,8 @@ def heard_until_us(
     for user in range(listens.size):
         if not listens[user]:
             continue
-        for link in range(np.uint64(links.start[user]), np.uint64(links.start[user + 1])):
-            if sending[np.uint32(links.target[link])]:
+        for link in range(unsigned(links.start[user]), unsigned(links.start[user + 1])):
+            if sending[unsigned(links.target[link])]:
                 station = air.stations[links.target[link]]
                 power_mw = air.phy.power_mw * links.gain[link]
                 if air.phy.fading:
@@ -67,8 +67,8 @@ def cellular_field_mw(
             target, gain = links.target[first:last], links.gain[first:last]
             key = sender_key(user_keys[user], cycle, WHOLE_BAND)
             for k in range(target.size):
-                faded = fade(key, air.keys[np.uint32(target[k])]) if air.phy.fading else 1.0
+                faded = fade(key, air.keys[unsigned(target[k])]) if air.phy.fading else 1.0
                 row_mw[k] = power_mw * gain[k] * faded
             for k in range(target.size):
-                field_mw[subframe, np.uint32(target[k])] += row_mw[k]
+                field_mw[subframe, unsigned(target[k])] += row_mw[k]
     return field_mw

@@ -8,7 +8,7 @@ import numpy as np
 
 from twin.arrays import Flags, Records, Singles
 from twin.draws import mix, purpose, uniform
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.outcomes import (
     CELLULAR_INTERFERENCE,
     DELIVERED,
@@ -143,7 +143,7 @@ def spread_frame(air: Air, sender: int) -> None:
     target, key = air.links.target[first:last], air.stations[sender].fade_key
     if air.phy.fading:
         for k in range(frame_mw.size):
-            frame_mw[k] = air.phy.power_mw * gain[k] * fade(key, air.keys[np.uint32(target[k])])
+            frame_mw[k] = air.phy.power_mw * gain[k] * fade(key, air.keys[unsigned(target[k])])
     else:
         for k in range(frame_mw.size):
             frame_mw[k] = air.phy.power_mw * gain[k]
@@ -164,18 +164,18 @@ def _start_frame(air: Air, index: int, now_us: int, cycle: int) -> None:
     spread_frame(air, index)
 
     too_weak = sender.receivers = count_receivers(air, index)
-    for link in range(np.uint64(air.links.start[index]), np.uint64(air.links.start[index + 1])):
-        target, power_mw = np.uint32(air.links.target[link]), air.frame_mw[link]
+    for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
+        target, power_mw = unsigned(air.links.target[link]), air.frame_mw[link]
         station = air.stations[target]
         station.vanet_mw += power_mw
         _note_interference(station)
         if power_mw >= phy.preamble_mw:
-            distance_m = air.links.distance_m[link] if sender.counted else np.float32(np.inf)
-            too_weak -= distance_m < phy.range_m
+            distance_m = air.links.distance_m[link] if sender.counted else np.inf
+            too_weak -= int(distance_m < phy.range_m)
             _detect(air, station, index, power_mw, distance_m, now_us)
-            sense(air, target, now_us)
+            sense(air, signed(target), now_us)
         elif (station.vanet_mw + station.cellular_mw >= phy.energy_mw) & (not station.senses_busy):
-            sense(air, target, now_us)
+            sense(air, signed(target), now_us)
     air.logs.outcomes[TOO_WEAK] += too_weak
 
 
@@ -210,8 +210,8 @@ def unlock(air: Air, station: Records, outcome: int) -> None:
 def _end_frame(air: Air, index: int, now_us: int) -> None:
     phy, sender, decoded = air.phy, air.stations[index], air.logs.decoded
     made_us, received, heard = generated_us(sender, sender.frame), 0, False
-    for link in range(np.uint64(air.links.start[index]), np.uint64(air.links.start[index + 1])):
-        target = np.uint32(air.links.target[link])
+    for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
+        target = unsigned(air.links.target[link])
         station = air.stations[target]
         before_mw = station.vanet_mw + station.cellular_mw
         station.vanet_mw -= air.frame_mw[link]
@@ -224,9 +224,9 @@ def _end_frame(air: Air, index: int, now_us: int) -> None:
                 decoded[distance_bin(station.lock_distance_m)] += 1
                 decoded[decoded.size - 1] += station.lock_distance_m <= phy.near_m
                 air.fresh_us[link] = made_us
-            sense(air, target, now_us)
+            sense(air, signed(target), now_us)
         elif (before_mw >= phy.energy_mw) & (station.locked_on == NONE):
-            sense(air, target, now_us)
+            sense(air, signed(target), now_us)
     outcome = DELIVERED if heard else UNHEARD
     log_packet(air.logs, sender, sender.frame, now_us, outcome, True, received)
     sender.ends_us = NEVER

@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.arrays import Indices, Records, record_type
-from twin.jit import entry, kernel
+from twin.jit import entry, kernel, unsigned
 from twin.outcomes import LINK_ENDED
 from twin.vanet.csma import spread_frame, unlock
 from twin.vanet.stations import NEVER, NONE, Air, drop_head, generated_us, log_packet
@@ -102,14 +102,14 @@ def _carry_ages(old: Air, new: Air, was: Indices, now_is: Indices, now_us: int) 
         before = was[sender]
         if before != NONE and old.stations[before].counted:
             for link in range(old.links.start[before], old.links.start[before + 1]):
-                if old.links.distance_m[np.uint64(link)] <= near_m:
+                if old.links.distance_m[unsigned(link)] <= near_m:
                     target = now_is[old.links.target[link]]
                     if target != NONE:
                         known_us[target], known_from[target] = old.fresh_us[link], sender
         if not new.stations[sender].counted:
             continue
         for link in range(new.links.start[sender], new.links.start[sender + 1]):
-            if new.links.distance_m[np.uint64(link)] <= near_m:
+            if new.links.distance_m[unsigned(link)] <= near_m:
                 target = new.links.target[link]
                 new.fresh_us[link] = now_us
                 if known_from[target] == sender:

@@ -10,7 +10,7 @@ import numpy as np
 
 from twin.arrays import Ints, Records, Singles, record_type
 from twin.draws import below, derive, mix, purpose, uniform
-from twin.jit import inline, kernel
+from twin.jit import inline, kernel, unsigned
 from twin.outcomes import BIN_M
 from twin.radio.links import Links
 from twin.vanet.phy import Phy
@@ -127,7 +127,7 @@ def count_receivers(air: Air, sender: int) -> int:
     meant, receivers, near = air.logs.meant, 0, 0
     for distance_m in distances_m:
         within = distance_m < air.phy.range_m
-        meant[np.uint64(distance_bin(min(distance_m, air.phy.range_m)))] += within
+        meant[unsigned(distance_bin(min(distance_m, air.phy.range_m)))] += within
         receivers += within
         near += within & (distance_m <= air.phy.near_m)
     meant[meant.size - 1] += near

@@ -27,7 +27,7 @@ _DISC = record_type(
 
 class Discs(NamedTuple):
     disc: Records  # (subframes, most discs + 1): the spare place holds a disc on trial
-    count: Indices
+    filled: Indices
 
 
 @entry
@@ -45,7 +45,7 @@ def area_change_m2(
 
     Either may be NOBODY. With `commit` the change is made.
     """
-    listed, count = discs.disc[subframe], discs.count[subframe]
+    listed, count = discs.disc[subframe], discs.filled[subframe]
     change_m2, new = 0.0, listed[count]
     if joins != NOBODY:
         new.x_m, new.y_m = position_m(p, p.tx, joins, subframe)
@@ -79,7 +79,7 @@ def area_change_m2(
         if leaves != NOBODY:
             count -= 1
             listed[gone] = listed[count]
-        discs.count[subframe] = count
+        discs.filled[subframe] = count
     return change_m2
 
 

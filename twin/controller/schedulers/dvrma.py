@@ -37,7 +37,7 @@ from twin.controller.schedulers.preferences import (
     renew_lists,
 )
 from twin.draws import below, derive, mix
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed, unsigned
 
 # One pair made or undone. The rows of one `move` happen together; move 0 is the random start.
 CHANGE = record_type(
@@ -103,7 +103,7 @@ def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
     for rank in range(renew_lists(p, m, lists)):
         proposals = 0
         for column in range(lists.proposers[rank]):
-            user = np.uint32(lists.user[column])
+            user = unsigned(lists.user[column])
             if m.held[user] == p.demand[user]:
                 continue
             progress.rounds += proposals == 0
@@ -112,7 +112,7 @@ def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
             if p.weight[user] <= s.bar[resource]:
                 lists.incompatible[resource, user] = True
             else:
-                _propose(p, m, s, np.int64(user), resource)
+                _propose(p, m, s, signed(user), resource)
         progress.proposals += proposals
     return bool(progress.moves > moves_before)
 
@@ -124,7 +124,7 @@ def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> 
         s.lists.incompatible[resource, user] = True
     elif slot != _REJECT_FOR_ANCHOR:
         s.progress[0].moves += 1
-        evicted = NOBODY if slot == NO_SLOT else np.int64(m.holder[resource, slot])
+        evicted = NOBODY if slot == NO_SLOT else signed(m.holder[resource, slot])
         if evicted != NOBODY:
             remove(p, m, evicted, resource)
             _note(p, m, s, evicted, resource, False)
@@ -181,7 +181,7 @@ def _release(p: Instance, m: Matching, s: _Search) -> None:
 
 @inline
 def _release_from(p: Instance, m: Matching, s: _Search, resource: int, slot: int) -> None:
-    user, subframe = np.int64(m.holder[resource, slot]), subframe_of(p, resource)
+    user, subframe = signed(m.holder[resource, slot]), subframe_of(p, resource)
     if is_needed_anchor(p, m, user, resource):
         return
     rise = worth_change(p, m, resource, NOBODY, slot) - penalty_change(p, m, resource, NOBODY, slot)
@@ -201,13 +201,13 @@ def _release_holding(p: Instance, m: Matching, s: _Search, user: int, subframe: 
             s.holding[count] = resource
             count += 1
     for resource in s.holding[:count]:
-        rise += remove(p, m, user, np.int64(resource))
+        rise += remove(p, m, user, signed(resource))
     s.progress[0].moves += rise >= -_ROUNDING
     for resource in s.holding[:count]:
         if rise >= -_ROUNDING:
-            _note(p, m, s, user, np.int64(resource), False)
+            _note(p, m, s, user, signed(resource), False)
         else:
-            add(p, m, user, np.int64(resource))
+            add(p, m, user, signed(resource))
 
 
 @kernel

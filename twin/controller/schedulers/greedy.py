@@ -15,7 +15,7 @@ from twin.controller.schedulers.matching import (
     may_join,
 )
 from twin.draws import shuffle
-from twin.jit import entry, kernel
+from twin.jit import entry, kernel, signed
 
 
 def greedy(problem: Problem) -> Allocation:
@@ -31,10 +31,10 @@ def _greedy(p: Instance) -> tuple[Indices, Indices]:
     shuffle(turns, p.key)
     for user in turns:
         while m.held[user] < p.demand[user]:
-            resource = _best_resource(p, m, np.int64(user))
+            resource = _best_resource(p, m, signed(user))
             if resource < 0:
                 break
-            add(p, m, np.int64(user), resource)
+            add(p, m, signed(user), resource)
     return matched_pairs(m)
 
 

@@ -21,7 +21,7 @@ from twin.controller.instance import (
     unlicensed_allowed,
 )
 from twin.controller.schedulers.discs import NOBODY, Discs, area_change_m2, no_discs
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed
 
 NO_SLOT = -1
 MIN_RISE = 1e-9  # a smaller rise of the objective is rounding
@@ -195,7 +195,7 @@ def worth_change(p: Instance, m: Matching, resource: int, joins: int, slot: int)
     change = _worth_if(p, m, resource, slots, slot, joins, leaves) - m.worth[resource]
     if p.rules.share_power:
         # Both users' power changes on their other resources of the subframe, too.
-        for user in (np.int64(joins), np.int64(leaves)):
+        for user in (signed(joins), signed(leaves)):
             for k in range(0 if user == NOBODY else m.held[user]):
                 other = m.resource[user, k]
                 counted = user == leaves and slot_of(m, joins, other) != NO_SLOT

@@ -24,7 +24,7 @@ from twin.controller.schedulers.matching import (
     power_share,
 )
 from twin.draws import derive, purpose, shuffle
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed, unsigned
 
 # An entry is the bits of its SINR, which sort as the rate does, with the resource in the lowest.
 _RESOURCE_BITS = 0x3FFF
@@ -75,7 +75,7 @@ def no_preferences(p: Instance) -> Preferences:
 @inline
 def choice(lists: Preferences, rank: int, column: int) -> int:
     """The resource at a place in a list."""
-    return int(~lists.entry[np.uint64(rank), np.uint64(column)] & _RESOURCE_BITS)
+    return int(~lists.entry[unsigned(rank), unsigned(column)] & _RESOURCE_BITS)
 
 
 @inline
@@ -119,7 +119,7 @@ def _list_dedicated(p: Instance, m: Matching, lists: Preferences, resource: int)
         for user in range(total_mw.size):
             total_mw[user] = p.noise_mw[user]
         for slot in range(m.holders[resource]):
-            holder = np.int64(m.holder[resource, slot])
+            holder = signed(m.holder[resource, slot])
             share = power_share(p, m, holder, subframe, 0)
             received_row_mw(p, holder, resource, lists.row)
             for user in range(total_mw.size):
@@ -200,7 +200,7 @@ def _write_entries(p: Instance, m: Matching, lists: Preferences) -> None:
             if listed[user]:
                 sinr = power_share(p, m, user, subframe, 1) * signal_mw[user] / total_mw[user]
                 lists.length[user] -= 1
-                place = np.uint32(lists.length[user]), np.uint32(lists.column[user])
+                place = unsigned(lists.length[user]), unsigned(lists.column[user])
                 lists.entry[place] = (np.float64(sinr).view(np.int64) | _RESOURCE_BITS) ^ resource
 
 
