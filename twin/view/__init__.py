@@ -1,0 +1,1 @@
+"""Ways to look at a run: live in sumo-gui (`overlay`), and afterwards in a browser (`report`)."""
