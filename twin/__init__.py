@@ -11,12 +11,15 @@ from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
 
 if TYPE_CHECKING:
     from twin.config import Settings, resolve
+    from twin.controller.problem import Allocation, Problem
     from twin.record import Run, export, load
     from twin.runner import run
     from twin.simulation import Simulation
 
 __all__ = [
+    "Allocation",
     "ParameterError",
+    "Problem",
     "Run",
     "Settings",
     "Simulation",
@@ -30,6 +33,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Allocation": "twin.controller.problem",
+    "Problem": "twin.controller.problem",
     "Run": "twin.record",
     "Settings": "twin.config",
     "Simulation": "twin.simulation",

@@ -14,6 +14,7 @@ from twin.config.layers import Scenario
 from twin.controller.problem import Scheduler
 from twin.errors import ParameterError, StoppedByUser
 from twin.interruption import Interruption
+from twin.own_scheduler import name_of
 from twin.pacing import Pacer
 from twin.record import Run, layout
 from twin.record.claim import fresh_folder
@@ -86,7 +87,7 @@ def run(
     """
     if on_step:
         observers = [*observers, lambda simulation: nullcontext(partial(on_step, simulation))]
-    name = _name_of(scheduler) if callable(scheduler) else scheduler
+    name = name_of(scheduler) if callable(scheduler) else scheduler
     outcome = execute(
         resolve_with_origins(scenario, scheduler=name, **options),
         function=scheduler if callable(scheduler) else None,
@@ -158,12 +159,6 @@ def execute(
         error = recorder.finish(error)
         # A signal during the last writes leaves the run complete, but still stops the caller.
         return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
-
-
-def _name_of(function: Callable[..., object]) -> str:
-    code = getattr(function, "__code__", None)
-    name = getattr(function, "__name__", type(function).__name__)
-    return f"{code.co_filename if code else '<python>'}:{name}"
 
 
 class _Loop:

@@ -13,12 +13,13 @@ import polars as pl
 
 from twin.config import Settings, resolve
 from twin.controller.problem import Scheduler
-from twin.controller.schedulers import find_scheduler, is_thread_safe
+from twin.controller.schedulers import is_thread_safe
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts, assemble
 from twin.engine.warming import announcing_compilation, warm_kernels
 from twin.engine.workers import Workers
 from twin.errors import ParameterError
+from twin.own_scheduler import choose_scheduler, name_of
 from twin.radio.channel import POWER_LAW
 from twin.results.step import StepResult
 from twin.results.summary import Summary
@@ -64,15 +65,12 @@ class Simulation:
         notify: Callable[[str], None] = _to_stderr,
         **options: Any,
     ) -> None:
-        name = None if callable(scheduler) else scheduler
+        name = name_of(scheduler) if callable(scheduler) else scheduler
         self.settings = resolve(scenario, scheduler=name, **options)
         check_scenario(self.settings)
-        chosen = self.settings.scheduler
-        self._in_order = callable(scheduler) or not is_thread_safe(chosen.name)
-        self._scheduler = (
-            scheduler
-            if callable(scheduler)
-            else find_scheduler(chosen.name, time_limit_s=chosen.time_limit_s)
+        self._in_order = not is_thread_safe(self.settings.scheduler.name)
+        self._scheduler = choose_scheduler(
+            self.settings, scheduler if callable(scheduler) else None
         )
         self._traffic_options: dict[str, Any] = {
             "lookahead": lookahead,

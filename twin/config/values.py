@@ -45,7 +45,10 @@ def clean(key: str, value: Any, folder: Path) -> Any:
             return re.sub(r"\s*[x×*]\s*", "x", value.lower())
         case "scheduler.name":
             file, colon, function = value.rpartition(":")
-            return f"{_absolute(file, folder)}:{function}" if colon else value.lower()
+            if not colon:
+                return value.lower()
+            is_module = all(map(str.isidentifier, file.split("."))) and file[-3:].lower() != ".py"
+            return value if is_module else f"{_absolute(file, folder)}:{function}"
         case "sumo.options":
             return _anchor_sumo_inputs(value, folder)
     return value

@@ -1,7 +1,5 @@
 """run.json: what was run, with what, and how it ended."""
 
-import hashlib
-import os
 import platform
 import sys
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ from typing import Any
 
 from twin.config import Resolved
 from twin.config.files import RUN_FORMAT
+from twin.own_scheduler import source_hashes
 from twin.simulation import Simulation
 
 _PACKAGES = ("v2x-twin", "eclipse-sumo", "numba", "numpy", "polars")
@@ -52,9 +51,7 @@ def describe_request(resolved: Resolved) -> dict[str, Any]:
 def describe_start(simulation: Simulation) -> dict[str, Any]:
     """What a started simulation adds to the manifest."""
     traffic, scene = simulation.traffic, simulation.traffic.scene
-    hashes = dict(traffic.file_hashes)
-    if os.path.isfile(file := simulation.settings.scheduler.name.rpartition(":")[0]):
-        hashes[file] = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    hashes = dict(traffic.file_hashes) | source_hashes(simulation.settings.scheduler.name)
     return {
         "seed": simulation.seed,
         "step_s": traffic.step_us / 1e6,

@@ -11,7 +11,10 @@ BUILT_IN: dict[str, Scheduler] = {"dvrma": dvrma, "greedy": greedy}
 def find_scheduler(name: str, *, time_limit_s: float) -> Scheduler:
     """The scheduler that a setting names."""
     if name not in BUILT_IN:
-        raise ParameterError(f"scheduler.name: no scheduler {name!r}; use {', '.join(BUILT_IN)}")
+        raise ParameterError(
+            f"scheduler.name: no scheduler {name!r}; use {', '.join(BUILT_IN)}, "
+            "or your own as FILE.py:function or package.module:function"
+        )
     return BUILT_IN[name]
 
 
