@@ -58,7 +58,8 @@ def run(
     scheduler: str | Scheduler | None = None,
     on_step: Callable[[Simulation, StepResult], object] | None = None,
     observers: Sequence[Observer] = (),
-    gui: Gui | None = None,
+    gui: bool | Gui = False,
+    screenshot: str | os.PathLike[str] | None = None,
     notify: Callable[[str], None] = print_notice,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
@@ -74,7 +75,8 @@ def run(
         scheduler: A scheduler's name, or a function, which run.json names as FILE:function.
         on_step: Called with the simulation and each result. It may steer `simulation.sumo`.
         observers: The same, for those that need setting up and closing: see `Observer`.
-        gui: Passed to `Simulation`.
+        gui: True opens sumo-gui with the radio overlay; a `Gui` opens it bare.
+        screenshot: A PNG file for the last frame. It implies `gui=True`.
         notify: Takes notices and SUMO's warnings.
         progress: Called after each step.
         options: config, preset, settings, seed, warmup, duration, backend and the
@@ -96,6 +98,7 @@ def run(
         realtime=realtime,
         observers=observers,
         gui=gui,
+        screenshot=screenshot,
         notify=notify,
         progress=progress,
     )
@@ -113,7 +116,8 @@ def execute(
     force: bool = False,
     realtime: bool = False,
     observers: Sequence[Observer] = (),
-    gui: Gui | None = None,
+    gui: bool | Gui = False,
+    screenshot: str | os.PathLike[str] | None = None,
     notify: Callable[[str], None] = print_notice,
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
@@ -124,11 +128,18 @@ def execute(
     if out is None:
         out = fresh_folder(Path(resolved.settings.scenario.source).name.partition(".")[0])
     folder = Path(os.path.abspath(os.path.expanduser(out)))
+    window = None
+    if gui is True or screenshot is not None:
+        from twin.view.overlay import Window
+
+        window = Window(screenshot, notify)
+        # It draws first, before another observer can steer a vehicle away.
+        gui, observers = window.gui, [window.observe, *observers]
     simulation = Simulation(
         resolved.settings,
         scheduler=function,
         lookahead=not (observers or gui),
-        gui=gui,
+        gui=gui or None,
         sumo_log=folder / layout.SUMO_LOG,
         notify=notify,
     )
@@ -156,7 +167,7 @@ def execute(
             if isinstance(error, StoppedByUser):
                 raise StoppedByUser(f"{error} before the first step: the old run is kept")
             raise error
-        error = recorder.finish(error)
+        error = recorder.finish(error) or (window.error if window else None)
         # A signal during the last writes leaves the run complete, but still stops the caller.
         return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
 

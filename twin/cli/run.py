@@ -1,5 +1,8 @@
 """twin run"""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from twin.cli import options
@@ -22,6 +25,13 @@ def run(
     connect: options.Connect = None,
     trace_scenario: options.TraceScenario = None,
     realtime: options.Realtime = False,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch the radio in sumo-gui.")] = False,
+    screenshot: Annotated[
+        Path | None,
+        typer.Option(
+            "--screenshot", metavar="FILE.png", help="Save the last frame; implies --gui."
+        ),
+    ] = None,
 ) -> None:
     """Simulate a scenario and record it in a run folder.
 
@@ -36,7 +46,14 @@ def run(
 
     with progress_bar() as progress:
         recorded, error = execute(
-            resolved, out=out, force=force, realtime=realtime, notify=warn, progress=progress
+            resolved,
+            out=out,
+            force=force,
+            realtime=realtime,
+            gui=gui,
+            screenshot=screenshot,
+            notify=warn,
+            progress=progress,
         )
     print_summary(recorded)
     if error:

@@ -44,11 +44,13 @@ ROLES = {
 DUTY = {"idle": Swatch(GREEN, "idle"), "shared": Swatch(PURPLE, "shared")}
 
 DISC = Swatch(GREEN, "interference disc")
+DISC_AREA = "#BFE7DC"
 BASE_STATION = Swatch(BLACK, "base station")
 
 BACKGROUND = "#FFFFFF"
 ROAD = "#C8C8C8"
 BUILDING = "#E8E4DC"
+OUTLINE = "#B8B2A6"
 INK = "#1A1A1A"
 
 

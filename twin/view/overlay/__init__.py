@@ -1,0 +1,5 @@
+"""The radio, drawn over the traffic in sumo-gui. docs/gui.md says what is shown."""
+
+from twin.view.overlay.window import Window
+
+__all__ = ["Window"]

@@ -1,0 +1,76 @@
+"""A frame on the map: vehicles, links, discs and base stations."""
+
+from collections.abc import Sequence
+
+from twin.config.settings import Overlay
+from twin.view import palette
+from twin.view.overlay import canvas, symbols
+from twin.view.overlay.canvas import Drawing, Label, Look, Point, Shape
+from twin.view.overlay.frame import Frame, Vehicle
+from twin.view.overlay.symbols import around
+
+DOT_PARAMETER = "radio.dot"  # scheme.xml sizes a vehicle by it
+
+
+def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
+    found = {}
+    for name, vehicle in frame.vehicles.items():
+        colour, parameters = None, _dialog(vehicle) if layers.parameters else {}
+        if layers.vehicles:
+            swatch = palette.STATES[vehicle.state] if vehicle.state else palette.ROLES[vehicle.role]
+            colour, parameters[DOT_PARAMETER] = swatch.colour, "2" if vehicle.state else "1"
+        found[name] = Look(colour, parameters)
+    return found
+
+
+def _dialog(vehicle: Vehicle) -> dict[str, str]:
+    resources = sorted(vehicle.resources)
+    return {
+        "radio.role": vehicle.role,
+        "radio.peer": vehicle.peer or "",
+        "radio.cell": str(vehicle.cell) if vehicle.state else "",
+        "radio.state": palette.STATES[vehicle.state].label if vehicle.state else "",
+        "radio.resources": ", ".join(
+            [f"subframe {r.subframe} subchannel {r.subchannel} ({r.band})" for r in resources]
+        ),
+        "radio.sinr_db": ", ".join([f"{r.sinr_db:.1f}" for r in resources]),
+    }
+
+
+def users(frame: Frame, layers: Overlay, stations_m: Sequence[Point], m_per_px: float) -> Drawing:
+    """What belongs to the cellular transmitters. Only one with a resource has a link."""
+    drawing: Drawing = {}
+    for name, vehicle in frame.vehicles.items():
+        if vehicle.state is None:
+            continue
+        here_m, is_v2i = vehicle.point_m, vehicle.role == "v2i"
+        colour = palette.STATES[vehicle.state].colour
+        if is_v2i and layers.vehicles:
+            points_m = around(here_m, symbols.DIAMOND, symbols.FRAME_PX * m_per_px)
+            drawing[f"v2i-user:{name}"] = Shape(points_m, palette.INK, canvas.FRAMES)
+        if not vehicle.resources:
+            continue
+        if is_v2i and layers.v2i_links:
+            ends_m, width_m = (here_m, stations_m[vehicle.cell]), symbols.V2I_LINK_PX * m_per_px
+            drawing[f"v2i:{name}"] = Shape(ends_m, colour, canvas.V2I_LINKS, width_m)
+        if vehicle.peer is not None and layers.v2v_links:
+            ends_m = here_m, frame.vehicles[vehicle.peer].point_m
+            width_m = symbols.V2V_LINK_PX * m_per_px
+            drawing[f"v2v:{name}"] = Shape(ends_m, colour, canvas.V2V_LINKS, width_m)
+        radii_m = [r.radius_m for r in vehicle.resources if r.band == "unlicensed"]
+        if layers.discs and any(radii_m):
+            ring_m, rim_m = around(here_m, symbols.CIRCLE, max(radii_m)), symbols.RIM_PX * m_per_px
+            drawing[f"disc:{name}"] = Shape(ring_m, palette.DISC_AREA, canvas.DISC_AREAS)
+            drawing[f"rim:{name}"] = Shape(ring_m, palette.DISC.colour, canvas.DISC_RIMS, rim_m)
+    return drawing
+
+
+def base_stations(frame: Frame, stations_m: Sequence[Point], m_per_px: float) -> Drawing:
+    drawing: Drawing = {}
+    for cell, (x_m, y_m) in zip(frame.cells, stations_m, strict=True):
+        mast_m = around((x_m, y_m), symbols.TRIANGLE, symbols.STATION_PX * m_per_px)
+        drawing[f"station:{cell.cell}"] = Shape(mast_m, palette.BLACK, canvas.STATIONS)
+        drawing[f"station-name:{cell.cell}"] = Label(
+            (x_m + 12 * m_per_px, y_m), f"cell {cell.cell}", canvas.STATIONS
+        )
+    return drawing

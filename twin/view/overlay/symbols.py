@@ -1,0 +1,22 @@
+"""The marks that the map and its legend have in common."""
+
+import math
+
+from twin.view.overlay.canvas import Point
+
+# In pixels, at any zoom.
+LARGE_DOT_PX, SMALL_DOT_PX, FRAME_PX, STATION_PX = 4.5, 2.5, 8.5, 11.0
+V2V_LINK_PX, V2I_LINK_PX, RIM_PX = 2.5, 0.1, 2.0
+
+
+def _corners(count: int, first_deg: float = 0.0) -> list[Point]:
+    angles = [math.radians(first_deg + 360 * k / count) for k in range(count)]
+    return [(math.cos(angle), math.sin(angle)) for angle in [*angles, angles[0]]]
+
+
+CIRCLE, DIAMOND, TRIANGLE = _corners(32), _corners(4), _corners(3, 90)
+
+
+def around(centre_m: Point, corners: list[Point], radius_m: float) -> list[Point]:
+    x_m, y_m = centre_m
+    return [(x_m + radius_m * x, y_m + radius_m * y) for x, y in corners]

@@ -1,0 +1,99 @@
+"""sumo-gui with the overlay: how it is launched, drawn in and photographed."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from traci.exceptions import TraCIException
+
+from twin.errors import ParameterError, TwinError
+from twin.results.step import StepResult
+from twin.simulation import Simulation
+from twin.traffic import Gui
+from twin.units import US_PER_S
+from twin.view.overlay import layers, panel
+from twin.view.overlay.canvas import Canvas
+from twin.view.overlay.frame import Framer
+from twin.view.overlay.viewport import VIEW, WINDOW_PX, Camera
+
+SCHEME_FILE = Path(__file__).with_name("scheme.xml")
+
+
+class Window:
+    """Start the simulation with `gui`, and let `observe` watch it.
+
+    Raises:
+        ParameterError: The screenshot could not be saved under that name.
+    """
+
+    def __init__(
+        self, screenshot: str | os.PathLike[str] | None, notify: Callable[[str], None]
+    ) -> None:
+        self._screenshot = None if screenshot is None else _writable_png(screenshot)
+        self._notify = notify
+        size = ",".join(map(str, WINDOW_PX))
+        self.gui = Gui(("--gui-settings-file", str(SCHEME_FILE), "--window-size", size))
+        self.error: TwinError | None = None  # a missing screenshot, which leaves the run whole
+
+    @contextmanager
+    def observe(self, simulation: Simulation) -> Iterator[Callable[[StepResult], None]]:
+        with tempfile.TemporaryDirectory(prefix="twin-view-") as folder:
+            painter = Painter(simulation, Path(folder))
+            try:
+                yield painter.paint
+            finally:
+                if self._screenshot:
+                    self._photograph(simulation, Path(folder) / "last.png", self._screenshot)
+
+    def _photograph(self, simulation: Simulation, draft: Path, path: Path) -> None:
+        try:
+            simulation.sumo.gui.screenshot(VIEW, str(draft))
+            simulation.sumo.simulationStep()  # which writes it
+            path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(draft, path)
+        except (TwinError, TraCIException, OSError) as error:
+            self.error = TwinError(f"The screenshot {path} was not saved: {error}")
+
+
+class Painter:
+    """Draws each step."""
+
+    def __init__(self, simulation: Simulation, folder: Path) -> None:
+        self._simulation, self._layers = simulation, simulation.settings.overlay
+        sumo, traffic = simulation.sumo, simulation.traffic
+        self._stations_m = [(cell["x_m"], cell["y_m"]) for cell in simulation.cells]
+        self._framer = Framer(traffic.step_us / US_PER_S)
+        self._canvas, self._camera = Canvas(sumo), Camera(sumo.gui, folder)
+        self._canvas.fade_scenery([ring_m.tolist() for ring_m in traffic.scene.buildings])
+        seen_m = np.vstack([np.reshape(traffic.scene.bounds_m, (2, 2)), self._stations_m])
+        self._camera.fit(
+            (*seen_m.min(axis=0), *seen_m.max(axis=0)), panel.WIDTH_PX * self._layers.legend
+        )
+
+    def paint(self, result: StepResult) -> None:
+        simulation, shown = self._simulation, self._layers
+        frame, view = self._framer.frame(result), self._camera.look()
+        drawing = layers.users(frame, shown, self._stations_m, view.m_per_px)
+        if shown.base_stations:
+            drawing |= layers.base_stations(frame, self._stations_m, view.m_per_px)
+        if shown.legend:
+            rows = panel.rows(frame, simulation.settings, simulation.summary())
+            drawing |= panel.draw(rows, view)
+        self._canvas.show(drawing, layers.looks(frame, shown))
+
+
+def _writable_png(name: str | os.PathLike[str]) -> Path:
+    """Checked before the run, so that none is wasted. Its folder is made at the end."""
+    path = Path(os.path.abspath(os.path.expanduser(name)))
+    if path.suffix.lower() != ".png" or os.path.isdir(path):
+        raise ParameterError(f"The screenshot must be a PNG file, such as frame.png, not {name}")
+    folder = next(parent for parent in path.parents if os.path.exists(parent))
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise ParameterError(
+            f"The screenshot cannot be saved under {folder}: name a folder that you may write to"
+        )
+    return path
