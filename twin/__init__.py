@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twin.record import Run, export, load
     from twin.runner import run
     from twin.simulation import Simulation
+    from twin.study.sweeps import sweep
 
 __all__ = [
     "Allocation",
@@ -30,6 +31,7 @@ __all__ = [
     "load",
     "resolve",
     "run",
+    "sweep",
 ]
 
 _HOMES = {
@@ -42,6 +44,7 @@ _HOMES = {
     "load": "twin.record",
     "resolve": "twin.config",
     "run": "twin.runner",
+    "sweep": "twin.study.sweeps",
 }
 
 

@@ -1,0 +1,1 @@
+"""Studies over many runs: sweeps, and the figures of the paper."""

@@ -1,0 +1,174 @@
+"""Runs the points of a study that its folder does not hold yet."""
+
+import os
+import queue
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from twin.config import Settings
+from twin.config.settings import Cells, Scenario, Sumo
+from twin.engine.workers import usable_cores
+from twin.errors import ParameterError, StoppedByUser, TwinError
+from twin.interruption import Interruption
+from twin.study.executors import Submit, on_cluster, on_this_machine
+from twin.study.points import Job, Outcome, Point, software_digest
+from twin.study.store import Store
+
+MAX_WORKERS = 1024
+
+_REHEARSAL = Scenario(source="freeway", length_m=100, duration_s=0.1)
+
+
+class Progress(NamedTuple):
+    """How far a study has come, in points."""
+
+    finished: int
+    failed: int
+    total: int
+
+
+@dataclass
+class Batch:
+    """What became of the points. Results and errors are by `Point.key`."""
+
+    results: dict[str, dict[str, Any]] = field(default_factory=dict)
+    errors: dict[str, str] = field(default_factory=dict)
+    reused: int = 0
+    ended_by: TwinError | None = None  # Ctrl-C, or the loss of the cluster or the disk
+
+
+def check_workers(workers: int | None, cluster: str | None) -> None:
+    if workers is not None and cluster is not None:
+        raise ParameterError(
+            "--workers is for this machine, and a cluster's size is set where its workers start: "
+            "give --workers or --cluster"
+        )
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise ParameterError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers}")
+
+
+def run_points(
+    points: Sequence[Point],
+    store: Store,
+    *,
+    workers: int | None,
+    cluster: str | None,
+    notify: Callable[[str], None],
+    progress: Callable[[Progress], None] | None,
+    keep_runs: bool = False,
+    check: Callable[[list[dict[str, Any]]], None] = lambda summaries: None,
+) -> Batch:
+    """Run what is missing, and keep each result as it comes.
+
+    Args:
+        check: Gets summaries of the kind that the points will give, before any of them runs.
+    """
+    distinct = {point.key: point for point in points}
+    batch = Batch()
+    for key, point in distinct.items():
+        has_folder = not keep_runs or os.path.isdir(store.run_folder(point))
+        if has_folder and (result := store.result(point)) is not None:
+            batch.results[key] = result
+    batch.reused = len(batch.results)
+    missing = [point for key, point in distinct.items() if key not in batch.results]
+    for what, count in store.changes(missing).items():
+        notify(f"Changed since the last time, for {count} of the points: {what}")
+    if not missing:
+        check(list(batch.results.values()))
+        store.begin(points)
+        return batch
+
+    workers = min(workers or usable_cores(), len(missing))
+    where = f"the cluster {cluster}" if cluster else f"{workers} worker{'s' * (workers > 1)}"
+    notify(f"{len(distinct)} points: {batch.reused} done before, {len(missing)} to run on {where}")
+    once = cache(notify)
+    threads = 1 if cluster or workers > 1 else 0
+    scheduler_source = cache(lambda file: Path(file).read_bytes() if file else None)
+
+    def job(point: Point, folder: Path | None = None) -> Job:
+        source = scheduler_source(point.scheduler_file)
+        own_threads = threads or point.settings.threads
+        return Job(point, own_threads, software_digest(point.measure), source, folder)
+
+    def report() -> None:
+        if progress:
+            progress(Progress(len(batch.results), len(batch.errors), len(distinct)))
+
+    jobs = [job(point, store.run_folder(point) if keep_runs else None) for point in missing]
+    with Interruption() as interruption, ExitStack() as stack:
+        executor = on_cluster(cluster, once) if cluster else on_this_machine(workers, once)
+        try:
+            with interruption.waiting(patient=False):
+                submit = stack.enter_context(executor)
+                report()
+                rehearsed = [
+                    outcome.result
+                    for point in _rehearsals(missing)
+                    for _, outcome in _outcomes(submit, [job(point)], interruption)
+                ]
+        except KeyboardInterrupt:
+            raise interruption.error from None
+        check([*filter(None, rehearsed), *batch.results.values()])
+        store.begin(points)
+        try:
+            for point, outcome in _outcomes(submit, jobs, interruption):
+                for notice in outcome.notices:
+                    once(notice)
+                if outcome.result is None:
+                    batch.errors[point.key] = str(outcome.error)
+                    notify(f"failed: {point.name}: {outcome.error}")
+                else:
+                    store.keep(point, outcome.result)
+                    batch.results[point.key] = outcome.result
+                report()
+        except TwinError as error:
+            kind = StoppedByUser if isinstance(error, StoppedByUser) else TwinError
+            batch.ended_by = kind(
+                f"{error}. {len(batch.results)} of {len(distinct)} points are kept: "
+                "the same command runs the rest"
+            )
+    return batch
+
+
+def _rehearsals(points: Iterable[Point]) -> Iterator[Point]:
+    """A tiny run for each set of kernels, so that one worker compiles them and not all."""
+    kinds: dict[tuple[str, ...], Settings] = {}
+    for point in points:
+        settings = point.settings
+        # A user's scheduler is not called with vehicles that the user never asked for.
+        name = "greedy" if ":" in settings.scheduler.name else settings.scheduler.name
+        kind = (name, settings.preset, settings.packets.model)
+        if kind not in kinds:
+            scheduler = settings.scheduler.model_copy(update={"name": name})
+            tiny = {"scenario": _REHEARSAL, "sumo": Sumo(), "cells": Cells()}
+            kinds[kind] = settings.model_copy(update={**tiny, "scheduler": scheduler})
+            yield Point({}, kinds[kind], {}, point.measure, point.arguments)
+
+
+def _outcomes(
+    submit: Submit, jobs: Sequence[Job], interruption: Interruption
+) -> Iterator[tuple[Point, Outcome]]:
+    """In the order in which they finish. Those that finished before a signal still come."""
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    waiting = {}
+    for job in jobs:
+        interruption.check()
+        waiting[future := submit(job)] = job.point
+        future.add_done_callback(finished.put)
+    while waiting:
+        if finished.empty():
+            interruption.check()
+        try:
+            future = finished.get(timeout=0.1)
+        except queue.Empty:
+            continue
+        if future.cancelled():
+            raise TwinError("the cluster's scheduler has gone")
+        error = future.exception()
+        outcome = Outcome(None, f"{type(error).__name__}: {error}") if error else future.result()
+        yield waiting.pop(future), outcome

@@ -1,0 +1,59 @@
+"""The numbers of a summary, by dotted key."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from twin.errors import ParameterError
+from twin.outcomes import BIN_M
+
+DEFAULT_METRICS = (
+    "cellular.active",
+    "cellular.active_unlicensed",
+    "cellular.served_users",
+    "cellular.objective",
+    "cellular.union_area_m2",
+    "vanet.prr_near",
+    "vanet.cbr",
+)
+
+
+def metrics_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
+    """A list's items go by their index, and a reception ratio by its distance."""
+    return dict(_numbers("", summary))
+
+
+def _numbers(key: str, value: Any) -> Iterator[tuple[str, float | None]]:
+    if isinstance(value, list):
+        if all(isinstance(item, dict) and "prr" in item for item in value):
+            value = {f"{item['distance_m']:g}": item["prr"] for item in value}
+        else:
+            value = dict(enumerate(value))
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from _numbers(f"{key}.{name}" if key else name, inner)
+    elif value is None or isinstance(value, int | float):
+        yield key, None if value is None else float(value)
+
+
+def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, Any]]) -> None:
+    """Refuse a metric that none of the summaries has. `places` says where each was asked for."""
+    known = {key for summary in summaries for key in metrics_of(summary)}
+    for metric, place in places.items():
+        group, _, last = metric.rpartition(".")
+        # How long a list is depends on the point.
+        is_item = last.isdecimal() and any(key.startswith(f"{group}.") for key in known)
+        is_item &= not group.endswith("by_distance") or (
+            last.isdecimal() and int(last) % BIN_M == 0
+        )
+        if not known or metric in known or is_item:
+            continue
+        if members := sorted(key for key in known if key.startswith(f"{metric}.")):
+            cure = f"it is a group, so name one, such as {members[0]}"
+        elif metric.startswith("cellular.packets.") and "cellular.packets" in known:
+            cure = 'cellular users have packets only with packets.model = "periodic"'
+        elif near := difflib.get_close_matches(metric, sorted(known), n=1):
+            cure = f"did you mean {near[0]}?"
+        else:
+            cure = "use a dotted key of a run's summary.json, such as vanet.prr_near"
+        raise ParameterError(f"{place}: there is no metric {metric}: {cure}")

@@ -1,0 +1,136 @@
+"""A point of a study: one simulation, and all that its result depends on."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from twin.config import Settings, flatten
+from twin.config.values import show
+from twin.traffic.options import Arguments, file_list
+from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
+
+SUMMARY = "twin.study.worker:summarise"
+
+_ROOT = Path(__file__).parents[2]
+_ONLY_PRESENTING = ("cli", "study", "view")
+
+
+@dataclass(frozen=True)
+class Point:
+    """`measure` names a function of the settings and `arguments`, whose result is JSON."""
+
+    labels: Mapping[str, Any]  # what tells it from the other points
+    settings: Settings
+    file_hashes: Mapping[str, str] = field(default_factory=dict)
+    measure: str = SUMMARY
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{key} = {show(value)}" for key, value in self.labels.items())
+
+    @property
+    def scheduler_file(self) -> str | None:
+        file = self.settings.scheduler.name.rpartition(":")[0]
+        return file if file in self.file_hashes else None
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """Everything that could change the result, by a name that the user knows."""
+        settings = flatten(self.settings.model_dump(mode="json", exclude={"threads", "overlay"}))
+        return {
+            **settings,
+            **self.file_hashes,
+            **self.arguments,
+            "the software": software_digest(self.measure),
+        }
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.inputs)
+
+
+class Outcome(NamedTuple):
+    """A point's result, or else why there is none."""
+
+    result: dict[str, Any] | None
+    error: str | None = None
+    notices: tuple[str, ...] = ()
+
+
+class Job(NamedTuple):
+    """A point as it travels to a worker, perhaps on another machine."""
+
+    point: Point
+    threads: int
+    software: str
+    scheduler_source: bytes | None
+    run_folder: Path | None
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@cache
+def software_digest(measure: str) -> str:
+    """Of SUMO's version and the twin's source: a version number would miss a user's edits."""
+    sources = [
+        path
+        for package in ("twin", "sumo_net")
+        for path in sorted((_ROOT / package).rglob("*.py"))
+        if path.relative_to(_ROOT).parts[1] not in _ONLY_PRESENTING
+    ]
+    sources.append(_ROOT.joinpath(*measure.partition(":")[0].split(".")).with_suffix(".py"))
+    return digest([metadata.version("eclipse-sumo"), *hash_files(sources).values()])
+
+
+class InputFiles:
+    """Checks the scenarios and schedulers that settings name, and hashes their files, once each."""
+
+    def __init__(self) -> None:
+        self._checked: set[Any] = set()
+        self._hash = cache(lambda *paths: hash_files(paths))
+        self._schedulers: dict[str, dict[str, str]] = {}
+
+    def hashes(self, settings: Settings) -> dict[str, str]:
+        """Raises ParameterError for a scenario or a scheduler that cannot run."""
+        if (settings.scenario, settings.sumo) not in self._checked:
+            check_scenario(settings)
+            self._checked.add((settings.scenario, settings.sumo))
+        name = settings.scheduler.name
+        if name not in self._schedulers:
+            self._schedulers[name] = _scheduler_hashes(settings)
+        return self._hash(*_scenario_files(settings)) | self._schedulers[name]
+
+
+def _scenario_files(settings: Settings) -> Iterable[Path]:
+    scenario, options = settings.scenario, settings.sumo.options
+    match source_kind(settings):
+        case "configuration":
+            return read_scenario(scenario.source, options).inputs()
+        case "trace":
+            beside = scenario.trace_scenario
+            return [Path(scenario.source), *(read_scenario(beside).inputs() if beside else ())]
+    names = ("net-file", "route-files", "additional-files", "load-state")
+    given = Arguments(options)
+    return [file for name in names for file in file_list(given.get(name) or "", Path.cwd())]
+
+
+def _scheduler_hashes(settings: Settings) -> dict[str, str]:
+    from twin.controller.schedulers import find_scheduler
+
+    chosen = settings.scheduler
+    find_scheduler(chosen.name, time_limit_s=chosen.time_limit_s)
+    place = chosen.name.rpartition(":")[0]
+    if os.path.isfile(place):
+        return dict.fromkeys([place], *hash_files([Path(place)]).values())
+    file = getattr(sys.modules.get(place), "__file__", None)
+    return hash_files([Path(file)] if file else [])
