@@ -106,4 +106,10 @@ def test_an_install_without_extras_runs_from_any_folder(kind, repository, tmp_pa
     assert "complete" in out
     assert twin.load(elsewhere / "run").allocations["active"].any()
     assert "vehicles.csv" in call(command, "export", "run", cwd=elsewhere)
+
+    # Kernels are cached for the user, so the install may be read-only.
+    home = {"TWIN_CACHE": "", "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    compile_one = (command.with_name("python"), "-c", "from twin.draws import mix; mix(1)")
+    call(*compile_one, cwd=elsewhere, NUMBA_DISABLE_JIT="0", **home)
+    assert list((tmp_path / "cache").rglob("*.nbi"))
     assert contents(site) == packed

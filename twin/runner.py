@@ -126,7 +126,8 @@ def execute(
     `function` is the scheduler, in place of the one that the settings name.
     """
     if out is None:
-        out = fresh_folder(Path(resolved.settings.scenario.source).name.partition(".")[0])
+        source = "connect" if resolved.settings.sumo.connect else resolved.settings.scenario.source
+        out = fresh_folder(Path(source).name.partition(".")[0])
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     window = None
     if gui is True or screenshot is not None:

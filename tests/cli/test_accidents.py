@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import twin
+from twin.record import layout
 
 PATIENCE_S = 240  # the first run may have to compile
 
@@ -85,7 +86,7 @@ def test_a_signal_ends_the_run_at_a_step(start, tmp_path, number, backend):
     run = twin.Run(tmp_path / "run")
     assert (status, run.status) == (130, "interrupted")
     assert run.steps == run.summary["steps"] > 0
-    assert f"interrupted after {run.steps:,} steps" in out
+    assert f"interrupted after {run.steps:,} step" in out
     assert_whole(run)
 
 
@@ -146,6 +147,17 @@ def test_a_disk_that_takes_no_more_fails_the_run_and_keeps_its_parts(start, tmp_
     assert pl.read_parquet(run.folder / "cycles" / "*.parquet").height == 10 * run.steps > 0
     assert_whole(run)
     assert not list(run.folder.rglob(".*"))
+
+
+def test_a_disk_that_is_full_from_the_first_part_leaves_a_run_that_opens(tiny, tmp_path):
+    def fill_the_disk(simulation, step):
+        layout.draft_path(layout.part_path(tmp_path, "cycles", 1)).symlink_to("/dev/full")
+
+    with pytest.raises(twin.TwinError, match="No space left"):
+        twin.run(tiny / "flow.sumocfg", duration=0.1, out=tmp_path, on_step=fill_the_disk)
+    run = twin.Run(tmp_path)
+    assert (run.status, run.steps, run.summary["steps"]) == ("failed", 0, 0)
+    assert "objective" in pl.read_parquet(tmp_path / "cycles" / "*.parquet")
 
 
 def test_runs_started_together_share_neither_folder_nor_port(start, tmp_path):

@@ -50,6 +50,7 @@ def test_config_lists_each_setting_with_value_unit_origin_and_meaning(twin_comma
         ("run --duration -1", "must be above 0"),
         ("run --scheduler [/bold]", "[/bold]"),
         ("run gone.sumocfg --out a/b", "gone.sumocfg"),
+        ("run study.toml", "give it with --config"),
         ("run --config gone.toml", "gone.toml"),
         ("run {tiny}/tiny.net.xml", "network"),
         ("run {tiny}/flow.sumocfg --out a/b -- --no-such-option", "no-such-option"),

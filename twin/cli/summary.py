@@ -74,7 +74,7 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         )
         if realtime := run.summary.get("realtime"):
             yield "Real time", _pace(realtime)
-    yield "Status", f"{run.status} after {run.steps:,} steps"
+    yield "Status", f"{run.status} after {run.steps:,} step{'s' * (run.steps != 1)}"
     yield "Results", f"{_short(run.folder)} ({show_size(run.size_bytes)})"
 
 

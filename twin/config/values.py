@@ -35,12 +35,13 @@ def clean(key: str, value: Any, folder: Path) -> Any:
     if value is None:
         return None
     match key:
-        case "scenario.source" if not named_as_path and value.lower() in BUILT_IN_SCENARIOS:
-            return value.lower()
-        case "scenario.trace_scenario" if not named_as_path and value.lower() in BUILT_IN_SCENARIOS:
-            return value.lower()
         case "scenario.source" | "scenario.trace_scenario":
-            return _absolute(value, folder)
+            if value.lower().endswith((".toml", ".json")):
+                raise ParameterError(
+                    f"{value} holds settings and is no scenario: give it with --config"
+                )
+            built_in = not named_as_path and value.lower() in BUILT_IN_SCENARIOS
+            return value.lower() if built_in else _absolute(value, folder)
         case "scenario.blocks":
             return re.sub(r"\s*[x×*]\s*", "x", value.lower())
         case "scheduler.name":

@@ -26,6 +26,7 @@ def describe_request(resolved: Resolved) -> dict[str, Any]:
     for package in _PACKAGES:
         found = next(iter(metadata.distributions(name=package)), None)
         versions[package] = found.version if found else "unknown"
+    command = sys.orig_argv if sys.argv[0].endswith(("__main__.py", "-c")) else sys.argv
     return {
         "format": RUN_FORMAT,
         "status": "running",
@@ -33,7 +34,7 @@ def describe_request(resolved: Resolved) -> dict[str, Any]:
         "started": now(),
         "ended": None,
         "steps": None,
-        "command": [Path(sys.argv[0]).name, *sys.argv[1:]],
+        "command": [Path(command[0]).name, *command[1:]],
         "versions": versions,
         "seed": resolved.settings.seed,
         "step_s": None,

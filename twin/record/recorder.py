@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,9 @@ class Recorder:
                 "steps": self._writer.steps if self._writer else 0,
             }
             self.announce()
+            if self._writer and not self._writer.steps:
+                with suppress(layout.DiskError):  # the tables' columns, if the disk took no part
+                    TableWriter(self.folder, self._tables, self._summarize).close()
         finally:
             self._claim.release()
         return error

@@ -112,7 +112,7 @@ class TableWriter:
         files = {}
         if self._waiting_steps or not steps:  # a run without steps still shows its columns
             for table, frames in self._frames.items():
-                frame = pl.concat(frames, rechunk=True) if frames else SCHEMAS[table].to_frame()
+                frame = pl.concat(frames, rechunk=False) if frames else SCHEMAS[table].to_frame()
                 frames.clear()
                 files[layout.part_path(self._folder, table, steps)] = to_parquet(frame)
         size_bytes = sum(map(len, files.values()))
