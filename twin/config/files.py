@@ -24,6 +24,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _STRING_OR_COMMENT = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*"""
 
 
@@ -73,16 +76,9 @@ def decode(raw: bytes) -> str:
     if encoding:
         text = raw.decode(encoding, errors="replace")
     else:
-        # By line: one pasted character must not garble the others.
-        text = "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(True)))
+        # Byte by byte: one pasted character must not garble the others.
+        text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
-
-
-def _decode_line(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
 
 
 def parse(text: str, path: Path) -> SettingsFile:

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shlex
+import unicodedata
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -152,10 +153,11 @@ def _split(key: str, text: str, kind: Any) -> Any:
 
 
 def _absolute(name: str, folder: Path) -> str:
-    path = os.path.abspath(folder / os.path.expanduser(name))
-    if "\\" in name and not os.path.exists(path):  # written on Windows
-        return os.path.abspath(folder / name.replace("\\", "/"))
-    return path
+    """The path as written or, if only that exists, as Windows or macOS meant it."""
+    slashed = name.replace("\\", "/")
+    spellings = (name, unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed))
+    paths = [os.path.abspath(folder / os.path.expanduser(each)) for each in spellings]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def _anchor_sumo_inputs(options: tuple[str, ...], folder: Path) -> tuple[str, ...]:
