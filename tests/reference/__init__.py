@@ -1,0 +1,1 @@
+"""The model in slow, plain NumPy. Nothing here imports the product."""
