@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from twin.runner import run
     from twin.simulation import Simulation
     from twin.study.sweeps import sweep
+    from twin.view.report import report
 
 __all__ = [
     "Allocation",
@@ -29,6 +30,7 @@ __all__ = [
     "TwinError",
     "export",
     "load",
+    "report",
     "resolve",
     "run",
     "sweep",
@@ -42,6 +44,7 @@ _HOMES = {
     "Simulation": "twin.simulation",
     "export": "twin.record",
     "load": "twin.record",
+    "report": "twin.view.report",
     "resolve": "twin.config",
     "run": "twin.runner",
     "sweep": "twin.study.sweeps",

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import twin
-from twin.cli import config, export, run, scenario, sweep
+from twin.cli import config, export, report, run, scenario, sweep
 from twin.cli.options import TakesSumoOptions
 from twin.cli.output import warn
 from twin.errors import StoppedByUser, TwinError
@@ -25,6 +25,7 @@ app = typer.Typer(
 app.command(cls=TakesSumoOptions)(run.run)
 app.command(cls=TakesSumoOptions)(config.config)
 app.command()(export.export)
+app.command()(report.report)
 app.command()(sweep.sweep)
 app.add_typer(scenario.app, name="scenario")
 

@@ -1,0 +1,109 @@
+// One run's map and grid, kept in step with each other.
+
+class Panel {
+  constructor(replay, place) {
+    const node = document.getElementById("panel").content.firstElementChild.cloneNode(true);
+    document.getElementById("panels").append(node);
+    Object.assign(this, { replay, part: (selector) => node.querySelector(selector) });
+    const pick = (vehicle) => replay.pick(vehicle?.id ?? null);
+    const chooseCell = (cell) => replay.chooseCell(this, cell);
+    const move = (camera) => replay.move(this, camera);
+    const hover = (event, vehicle) => (vehicle ? tooltip.show(event, describeVehicle(vehicle)) : tooltip.hide());
+    const point = (pairs) => {
+      const view = this.map.view;
+      if (view && view.pointedAt[0] !== pairs[0]) this.map.show({ ...view, pointedAt: pairs });
+    };
+    this.map = new StreetMap(this.part("canvas"), { pick, chooseCell, move, hover });
+    this.grid = new ResourceGrid(this.part(".grid"), { pick, point });
+
+    this.part(".zoom-in").onclick = () => this.map.zoom(1.6);
+    this.part(".zoom-out").onclick = () => this.map.zoom(1 / 1.6);
+    this.part(".fit").onclick = () => move(this.map.wholeMap());
+    this.part(".cell").onchange = (event) => chooseCell(Number(event.target.value));
+    const which = this.part(".which");
+    fillSelect(which, RUNS.map((run) => run.name));
+    which.value = place;
+    which.onchange = () => {
+      this.choose(RUNS[which.value]);
+      replay.rewind();
+    };
+    this.choose(RUNS[place]);
+  }
+
+  choose(run) {
+    if (run.streets !== this.run?.streets) {
+      this.loadingStreets = loadStreets(run.streets);
+      this.map.view = this.map.camera = null;
+    }
+    Object.assign(this, { run, cell: null, frame: NO_FRAME, loaded: null });
+    this.times_s = run.steps.map((step) => Number((step * run.step_s).toFixed(6)));
+    this.part(".thinning").textContent = run.note;
+    fillSelect(this.part(".cell"), run.cells_m.map((_, cell) => `cell ${cell}`));
+  }
+
+  /** Unpack the last frame at or before this time of the recording. Returns what shows it. */
+  async load(elapsed_s) {
+    const place = this.times_s.findLastIndex((time_s) => time_s <= elapsed_s);
+    if (this.loaded?.place !== place) this.loaded = { place, frame: loadFrame(this.run, place) };
+    const [frame, streets] = await Promise.all([this.loaded.frame, this.loadingStreets]);
+    return () => Object.assign(this, { frame, streets });
+  }
+
+  /** `offset` counts cycles from the one that the frame opens with. */
+  draw(offset, pickedId) {
+    const { run, frame, streets } = this;
+    if (!streets) return;
+    const cycle = cycleOf(run, frame, clamp(frame.opening + offset, 0, frame.cycles.length - 1));
+    const picked = cycle.vehicles.find((vehicle) => vehicle.id === pickedId);
+    const own = cycle.pairs.filter((pair) => involves(pair, picked));
+    // A V2V pair is scheduled in its transmitter's cell.
+    const sender = picked?.role === "v2v_rx" ? picked.peer : picked;
+    this.cell = own[0]?.cell ?? sender?.cell ?? this.cell ?? busiestCell(cycle);
+    const cell = this.cell ?? 0;
+    const view = { run, streets, cycle, cell, picked, pointedAt: [] };
+    this.map.show(view);
+    if (run.tables.includes("allocations")) this.grid.show(view);
+    this.part(".grid").toggleAttribute("hidden", !run.tables.includes("allocations"));
+    this.part(".cell").value = cell;
+    this.part(".clock").textContent = [
+      cycle.time_s !== null && `${cycle.time_s.toFixed(run.subframes % 10 ? 3 : 2)} s`,
+      cycle.cycle !== null && `cycle ${cycle.cycle}`,
+      run.tables.includes("vehicles") && `${cycle.vehicles.length.toLocaleString("en")} vehicles`,
+    ].filter(Boolean).join(" · ");
+    this.part(".state").textContent = describeCell(run, cycle, cell);
+    this.part(".picked").replaceChildren(...describePick(pickedId, picked, own));
+  }
+}
+
+function busiestCell(cycle) {
+  const counts = new Map();
+  for (const { cell } of cycle.pairs) counts.set(cell, (counts.get(cell) ?? 0) + 1);
+  return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0] ?? null;
+}
+
+function describeCell(run, cycle, cell) {
+  const [row, sentences] = [cycle.cells.get(cell), []];
+  if (row) {
+    const verdict = run.scheme === "esss" ? (row.idle ? "found idle" : "shared with VANET") : `scheme ${run.scheme}`;
+    const channel = row.channel === null ? "The unlicensed band" : `Channel ${row.channel}, ${verdict},`;
+    sentences.push(
+      `${row.served_users} of ${row.users} users served.`,
+      `${channel} is open in ${row.unlicensed_subframes} of ${run.subframes} subframes.`,
+    );
+  }
+  if (!run.tables.includes("allocations")) sentences.push("No grid: the table allocations was not recorded.");
+  else if (cycle.cycle === null) sentences.push("No cycle to show at this time.");
+  return sentences.join(" ");
+}
+
+function describePick(id, vehicle, pairs) {
+  if (id === null) {
+    const hint = element("p", "Each bar is one user's transmission; a white triangle marks V2I, to the base "
+      + "station. Point at a resource for its users and their SINR. Click a bar or a vehicle to follow it.");
+    hint.className = "muted";
+    return [hint];
+  }
+  if (!vehicle) return [element("p", element("b", id), " is not on the road at this time.")];
+  const where = (pair) => [pair.subframe, `${pair.subchannel} (${pair.band})`];
+  return [describeVehicle(vehicle), pairs.length ? pairTable(pairs, ["subframe", "subchannel"], where) : ""];
+}

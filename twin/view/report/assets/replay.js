@@ -1,0 +1,130 @@
+// The controls of the replay, which drive one panel, or two in a comparison.
+
+const FRAME_MS = 100;
+
+class Replay {
+  constructor() {
+    const control = (id) => document.getElementById(id);
+    [this.time, this.cycle, this.play, this.find] = ["time-slider", "cycle-slider", "play", "find"].map(control);
+    Object.assign(this, { offset: 0, pickedId: null, playing: null, request: 0, times_s: [] });
+    this.panels = RUNS.slice(0, 2).map((_, place) => new Panel(this, place));
+    this.time.oninput = () => this.seek();
+    this.cycle.oninput = () => {
+      this.offset = Number(this.cycle.value);
+      this.draw();
+    };
+    this.play.onclick = () => (this.playing ? this.pause() : this.start());
+    this.find.oninput = () => this.pick(this.find.value || null);
+    drawLegend(control("legend"), () => this.draw());
+  }
+
+  /** Lay the slider over the frames of the runs on show, and stay at the same time. */
+  async rewind() {
+    const now_s = this.times_s[this.time.value] ?? 0;
+    this.times_s = [...new Set(this.panels.flatMap((panel) => panel.times_s))].sort((a, b) => a - b);
+    this.time.max = Math.max(this.times_s.length - 1, 0);
+    this.time.value = this.times_s.findLastIndex((time_s) => time_s <= now_s);
+    this.time.disabled = this.play.disabled = this.times_s.length < 2;
+    await this.seek();
+  }
+
+  async seek() {
+    const request = ++this.request;
+    const elapsed_s = this.times_s[this.time.value] ?? 0;
+    const loaded = await Promise.all(this.panels.map((panel) => panel.load(elapsed_s)));
+    if (request !== this.request) return; // the slider has moved on
+    loaded.forEach((show) => show());
+    const frames = this.panels.map((panel) => panel.frame);
+    this.cycle.min = -Math.max(...frames.map((frame) => frame.opening));
+    this.cycle.max = Math.max(0, ...frames.map((frame) => frame.cycles.length - 1 - frame.opening));
+    this.cycle.value = this.offset;
+    this.cycle.disabled = this.cycle.min === this.cycle.max;
+    this.draw();
+  }
+
+  draw() {
+    for (const panel of this.panels) panel.draw(this.offset, this.pickedId);
+  }
+
+  async start() {
+    const turn = (this.playing = {});
+    this.play.textContent = "Pause";
+    let place = this.time.value === this.time.max ? 0 : Number(this.time.value) + 1;
+    while (this.playing === turn) {
+      this.time.value = place;
+      await Promise.all([this.seek(), new Promise((done) => setTimeout(done, FRAME_MS))]);
+      if (this.playing === turn && this.time.value === this.time.max) this.pause();
+      place = Number(this.time.value) + 1;
+    }
+  }
+
+  pause() {
+    this.playing = null;
+    this.play.textContent = "Play";
+  }
+
+  pick(id) {
+    this.pickedId = id;
+    if (this.find.value !== (id ?? "")) this.find.value = id ?? "";
+    this.draw();
+    for (const { map } of this.panels) if (map.view?.picked?.onMap) map.reveal(map.view.picked);
+  }
+
+  chooseCell(panel, cell) {
+    for (const each of this.alike(panel)) if (cell < each.run.cells_m.length) each.cell = cell;
+    this.pick(null);
+  }
+
+  move(panel, camera) {
+    tooltip.hide();
+    for (const { map } of this.alike(panel)) {
+      map.camera = camera;
+      map.draw();
+    }
+  }
+
+  /** The panels that show the same streets. */
+  alike(panel) {
+    return this.panels.filter((each) => each.run.streets === panel.run.streets);
+  }
+}
+
+function drawLegend(legend, redraw) {
+  const key = (shape, { colour, label }, radius = 5) => {
+    const icon = Object.assign(element("canvas"), { width: 32, height: 32 });
+    const pen = Object.assign(icon.getContext("2d"), { fillStyle: colour, strokeStyle: "#555555" });
+    addShape(pen, shape, 16, 17, 2 * radius);
+    pen.fill();
+    pen.stroke();
+    return element("span", icon, label);
+  };
+  const toggle = (layer, label) => {
+    const box = Object.assign(element("input"), { type: "checkbox", checked: true, name: layer });
+    box.onchange = () => {
+      LAYERS[layer] = box.checked;
+      redraw();
+    };
+    return element("label", box, label);
+  };
+  const role = (name) => key(SHAPES[name] ?? "circle", PALETTE.roles[name], 4);
+  const stateless = RUNS.some((run) => !run.tables.includes("allocations"));
+  legend.append(
+    element("b", "Cellular senders"),
+    key("circle", { colour: "white", label: "V2V, to a vehicle" }),
+    key("triangle", { colour: "white", label: "V2I, to the base station" }),
+    ...Object.values(PALETTE.states).map((swatch) => key("circle", swatch)),
+    ...(stateless ? ["v2i", "v2v_tx"].map(role) : []),
+    element("hr"),
+    element("b", "Others"),
+    ...["v2v_rx", "v2v_idle", "vanet", "none"].map(role),
+    key("diamond", PALETTE.base_station),
+    key("circle", { colour: `${PALETTE.disc.colour}30`, label: `${PALETTE.disc.label} of an unlicensed user` }, 7),
+    element("hr"),
+    element("b", "Show"),
+    toggle("discs", "discs"),
+    toggle("v2v", "V2V links"),
+    toggle("v2i", "V2I links (dashed)"),
+    toggle("waiting", "waiting users"),
+    toggle("others", "VANET and unpaired vehicles"),
+  );
+}

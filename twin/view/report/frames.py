@@ -1,0 +1,136 @@
+"""The replay's frames. A frame is a step: its vehicles, and some or all of its SPS cycles."""
+
+import bisect
+import math
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from twin.record import layout
+from twin.tables import SCHEMAS
+from twin.view.palette import ROLES
+from twin.view.report.packing import pack, tenths
+from twin.view.report.streets import origin_m
+from twin.view.report.subject import Subject
+
+MAX_FRAMES = 300
+_MAX_CYCLES = 10  # of a frame that is cut to one duty cycle
+_ROW_BYTES = 14  # roughly, once packed: only a first guess rests on it
+_TABLES = ("vehicles", "allocations", "cycles")
+
+
+class Frames(NamedTuple):
+    steps: list[int]
+    packed: list[str]
+    stride: int
+    every_cycle: bool
+
+
+def pack_frames(subject: Subject, budget_bytes: int) -> Frames:
+    """Evenly spaced frames. Whenever they outgrow the budget, every other one is dropped."""
+    run = subject.run
+    if not any(subject.has(table) for table in _TABLES):
+        return Frames([], [], 1, True)
+    rows = sum(run.scan(t).select(pl.len()).collect().item() for t in _TABLES if subject.has(t))
+    stride = max(math.ceil(run.steps / MAX_FRAMES), 1)
+    every_cycle = stride == 1 and rows * _ROW_BYTES <= budget_bytes
+    reader = _FrameReader(subject, every_cycle)
+    kept: dict[int, str] = {}
+    step = 0
+    while step < run.steps:
+        kept[step] = pack(reader.frame(step))
+        # The 16 are for the quotes around a frame and for its step.
+        while sum(len(frame) + 16 for frame in kept.values()) > budget_bytes:
+            if len(kept) == 1:
+                return Frames([], [], stride, every_cycle)
+            stride *= 2
+            kept = {each: frame for each, frame in kept.items() if each % stride == 0}
+        step += stride - step % stride
+    return Frames(list(kept), list(kept.values()), stride, every_cycle)
+
+
+class _FrameReader:
+    """Reads a step from the one part that holds it."""
+
+    def __init__(self, subject: Subject, every_cycle: bool) -> None:
+        self._subject, self._every_cycle = subject, every_cycle
+        run = subject.run
+        tables = [table for table in (*_TABLES, "duty_cycles") if subject.has(table)]
+        self._parts = {table: run.parts(table) for table in tables}
+        self._part_ends = layout.part_ends(run.folder, tables[0])
+
+    def frame(self, step: int) -> dict[str, Any]:
+        vehicles, pairs, cells = (
+            self._scan(table, step).filter(step=step).collect() for table in _TABLES
+        )
+        cycles = pl.concat([each.select("cycle", "time_s") for each in (cells, pairs)])
+        cycles = cycles.unique("cycle").sort("cycle")
+        # Frames open at the same phase of the duty cycle, or the replay would flicker.
+        period = self._subject.cycles_per_duty_cycle
+        opening = next(iter((cycles["cycle"] % period == 0).arg_true()), 0)
+        if not self._every_cycle:
+            count = min(period, _MAX_CYCLES)
+            first = max(min(opening, cycles.height - count), 0)
+            cycles, opening = cycles.slice(first, count), opening - first
+        kept = pl.col("cycle").is_in(cycles["cycle"].to_list())
+        pairs, cells = pairs.filter(kept), cells.filter(kept)
+
+        named = [vehicles["vehicle"], vehicles["peer"], pairs["vehicle"], pairs["receiver"]]
+        ids = pl.concat(named).drop_nulls().unique(maintain_order=True)
+
+        def number(column: str) -> pl.Expr:
+            return pl.col(column).cast(pl.Enum(ids)).to_physical()
+
+        west_m, south_m = origin_m(self._subject.run)
+        return {
+            "time_s": next(iter(pl.concat([vehicles["time_s"].head(1), cycles["time_s"]])), None),
+            "ids": ids.to_list(),
+            "vehicles": vehicles.select(
+                "cell",
+                x=tenths(pl.col("x_m") - west_m),
+                y=tenths(pl.col("y_m") - south_m),
+                role=pl.col("role").replace_strict(list(ROLES), range(len(ROLES)), default=None),
+                peer=number("peer"),
+            ),
+            "cycles": cycles,
+            "opening": opening,
+            "cells": self._with_esss(cells, step),
+            "pairs": pairs.sort(
+                "cycle", "cell", "subframe", "subchannel", maintain_order=True
+            ).select(
+                "cycle",
+                "cell",
+                "subframe",
+                "subchannel",
+                "active",
+                vehicle=number("vehicle"),
+                receiver=number("receiver"),
+                sinr=tenths(pl.col("sinr_db")),
+                planned=tenths(pl.col("planned_sinr_db")),
+                radius=tenths(pl.when(band="unlicensed").then("radius_m")),
+            ),
+        }
+
+    def _with_esss(self, cells: pl.DataFrame, step: int) -> pl.DataFrame:
+        """Each cell's cycle, with the verdict of the duty cycle that it lies in."""
+        half_ms = 0.0005  # keeps rounding from deciding which duty cycle a cycle is in
+        window = pl.col("start_s").is_between(
+            pl.lit(cells["time_s"].first(), pl.Float64) - self._subject.duty_cycle_s,
+            pl.lit(cells["time_s"].last(), pl.Float64) + half_ms,
+        )
+        duty = self._scan("duty_cycles", step, earlier_parts=1).filter(window).collect()
+        return cells.join_asof(
+            duty.select("cell", "channel", "idle", time_s=pl.col("start_s") - half_ms),
+            on="time_s",
+            by="cell",
+            check_sortedness=False,
+        ).select(
+            "cycle", "cell", "users", "served_users", "unlicensed_subframes", "channel", "idle"
+        )
+
+    def _scan(self, table: str, step: int, earlier_parts: int = 0) -> pl.LazyFrame:
+        if table not in self._parts:
+            return SCHEMAS[table].to_frame().lazy()
+        part = bisect.bisect_right(self._part_ends, step)
+        files = self._parts[table][max(part - earlier_parts, 0) : part + 1]
+        return pl.scan_parquet(files, glob=False, hive_partitioning=False)

@@ -1,0 +1,130 @@
+"""Curves of one or several runs as a plotly figure."""
+
+import html
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from twin.view.report.totals import Totals
+
+_DASHES = ("solid", "longdash", "dashdot")
+_GUIDE = "#666666"
+
+
+class Curve(NamedTuple):
+    """Alone, a run shows all its curves in their colours. In a comparison it shows the `main`
+    ones in its own colour."""
+
+    label: str
+    colour: str
+    x: Iterable[Any]
+    y: Iterable[Any]
+    main: bool = True
+    dash: str = "solid"
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    caption: str
+    curves: Callable[[Totals], Iterable[Curve]]
+    x_title: str  # empty for `over_time`
+    y_title: str
+    table: str | None = None  # that it is drawn from; None: the summary
+    kind: str = "lines"  # or over_time, points, steps, bars, rows (horizontal bars)
+    x_axis: dict[str, Any] = field(default_factory=dict)
+    y_axis: dict[str, Any] = field(default_factory=dict)
+    guide: tuple[str, str, str] | None = None  # a line: axis, the setting that places it, label
+
+
+def figure(chart: Chart, runs: Sequence[Totals]) -> dict[str, Any] | None:
+    """None if no run has anything to draw."""
+    traces = [trace for totals in runs for trace in _traces(chart, totals, len(runs) > 1)]
+    if not traces:
+        return None
+    x_title = time_title(len(runs) > 1) if chart.kind == "over_time" else chart.x_title
+    layout = {
+        "xaxis": {"title": {"text": x_title}, **chart.x_axis},
+        "yaxis": {"title": {"text": chart.y_title}, **chart.y_axis},
+        "showlegend": len(traces) > 1 or len(runs) > 1,
+        "hovermode": "y unified" if chart.kind == "rows" else "x unified",
+        "shapes": _guides(chart, runs),
+    }
+    return {"data": traces, "layout": layout}
+
+
+def time_title(compares: bool) -> str:
+    """Runs may begin at different times of their scenarios: a comparison aligns their starts."""
+    return "time since the recording began (s)" if compares else "scenario time (s)"
+
+
+def _traces(chart: Chart, totals: Totals, compares: bool) -> Iterable[dict[str, Any]]:
+    subject = totals.subject
+    curves = [curve for curve in chart.curves(totals) if curve.main or not compares]
+    for curve in curves:
+        x, y = list(curve.x), [_rounded(value) for value in curve.y]
+        if all(value is None for value in y):
+            continue
+        if chart.kind == "over_time":
+            start_s, bin_s = totals.clock
+            x = [round((0 if compares else start_s) + (k + 0.5) * bin_s, 4) for k in x]
+        else:
+            x = [_rounded(value) for value in x]
+        name, colour, dash = curve.label, curve.colour, curve.dash
+        if compares:
+            name = subject.name if len(curves) == 1 else f"{subject.name}: {curve.label}"
+            colour, dash = subject.colour, _DASHES[subject.lap] if dash == "solid" else dash
+        # plotly reads tags in names, and TeX between dollar signs.
+        name = html.escape(name, quote=False).replace("$", "&#36;")
+        yield {"name": name, "x": x, "y": y} | _style(chart.kind, colour, dash, x, y)
+
+
+def _style(kind: str, colour: str, dash: str, x: list[Any], y: list[Any]) -> dict[str, Any]:
+    if kind in ("bars", "rows"):
+        pattern = {"shape": "" if dash == "solid" else "/"}
+        bar = {"type": "bar", "marker": {"color": colour, "pattern": pattern}}
+        if kind == "bars":
+            return bar
+        labels = {"texttemplate": "%{x:.1f}", "textposition": "outside", "cliponaxis": False}
+        return bar | labels | {"orientation": "h", "x": y, "y": x}
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if kind == "points" or len(x) < 3 else "lines",
+        "marker": {"size": 5},
+        "line": {
+            "color": colour,
+            "width": 1.8,
+            "dash": dash,
+            "shape": "hv" if kind == "steps" else "linear",
+        },
+    }
+
+
+def _guides(chart: Chart, runs: Sequence[Totals]) -> list[dict[str, Any]]:
+    if chart.guide is None:
+        return []
+    axis, key, text = chart.guide
+    across = "y" if axis == "x" else "x"
+    label = {"text": text, "textposition": "end", "textangle": 0, "xanchor": "right"}
+    label_style = {"yanchor": "top", "font": {"size": 11, "color": _GUIDE}}
+    return [
+        {
+            "type": "line",
+            f"{axis}0": level,
+            f"{axis}1": level,
+            f"{across}ref": "paper",
+            f"{across}0": 0,
+            f"{across}1": 1,
+            "line": {"color": _GUIDE, "width": 1, "dash": "dash"},
+            "label": label | label_style,
+        }
+        for level in sorted({totals.subject.setting(key) for totals in runs})
+    ]
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.5g}") if math.isfinite(value) else None
+    return value

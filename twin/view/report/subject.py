@@ -1,0 +1,108 @@
+"""A run as the report sees it: its name, colour, settings and what it lacks."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from twin.config import KEYS, flatten
+from twin.record import Run
+from twin.view import palette
+
+_LINE_COLOURS = [colour for colour in palette.SERIES if colour != palette.YELLOW]  # too faint
+
+_NEEDED_FOR = {
+    "vehicles": "vehicles on the map",
+    "allocations": "the resource grid, discs and SINR",
+    "cycles": "the curves over time and by cell",
+    "duty_cycles": "the ESSS timeline",
+    "packets": "the distribution of latency",
+    "users": "the distribution of throughput",
+}
+
+
+class Subject:
+    """Settings and figures are by dotted key, as stored: a folder of another release opens too."""
+
+    def __init__(self, run: Run, name: str, place: int) -> None:
+        self.run, self.name = run, name
+        self.lap, colour = divmod(place, len(_LINE_COLOURS))  # later laps get other dashes
+        self.colour = _LINE_COLOURS[colour]
+        self.config = flatten(run.config)
+        self._figures = flatten(run.summary)
+
+    def setting(self, key: str) -> Any:
+        return self.config.get(key, KEYS[key].default)
+
+    def figure(self, key: str) -> Any:
+        """A value of the summary; None where there is no data."""
+        value = self._figures.get(key)
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    def figures_under(self, prefix: str) -> dict[str, Any]:
+        keys = [key for key in self._figures if key.startswith(f"{prefix}.")]
+        return {key.removeprefix(f"{prefix}."): self.figure(key) for key in keys}
+
+    def has(self, table: str) -> bool:
+        return table in self.run.tables
+
+    @property
+    def duty_cycle_s(self) -> float:
+        return float(self.setting("coexistence.duty_cycle_ms")) / 1000
+
+    @property
+    def cycles_per_duty_cycle(self) -> int:
+        return max(
+            self.setting("coexistence.duty_cycle_ms") // self.setting("scheduler.subframes"), 1
+        )
+
+    @property
+    def scenario(self) -> str:
+        return str(self.setting("sumo.connect") or Path(self.setting("scenario.source")).name)
+
+    def facts(self) -> dict[str, str]:
+        """What was simulated, in a few words each."""
+        seed, vehicles = self.run.manifest.get("seed"), self.figure("vehicles.mean")
+        simulated_s = self.figure("simulated_s")
+        facts = {
+            "scenario": self.scenario,
+            "preset": self.setting("preset"),
+            "scheduler": Path(self.setting("scheduler.name")).name,
+            "coexistence": self.setting("coexistence.scheme"),
+            "vehicles": None if vehicles is None else f"{vehicles:,.0f}",
+            "cells": len(self.run.cells) or None,
+            "simulated": None if simulated_s is None else f"{simulated_s:,g} s",
+            "seed": seed,
+        }
+        return {label: str(value) for label, value in facts.items() if value is not None}
+
+    def warnings(self) -> Iterator[str]:
+        """What a reader must know before trusting the figures."""
+        run, summarised = self.run, self.figure("steps") or 0
+        if run.notice:
+            yield f"{run.notice.replace(str(run.folder), self.name, 1)}."
+        if summarised != run.steps:
+            yield f"Figures of {self.name} cover {summarised:,} steps, its tables {run.steps:,}."
+        if run.steps and self.figure("vehicles.seen") == 0:
+            yield f"{self.name} has no vehicles, so there is nothing to measure."
+
+    def gaps(self) -> str | None:
+        """The tables that the run did not store, and what the page lacks for it."""
+        missing = [f"{table} ({use})" for table, use in _NEEDED_FOR.items() if not self.has(table)]
+        return ", ".join(missing) or None
+
+
+def subjects_of(runs: Sequence[Run]) -> list[Subject]:
+    """Each is named by as much of the end of its path as tells it from the others."""
+    folders = {run.folder for run in runs}
+    depth = 1
+    while len({folder.parts[-depth:] for folder in folders}) < len(folders):
+        depth += 1
+    seen: Counter[str] = Counter()
+    subjects = []
+    for place, run in enumerate(runs):
+        name = Path(*run.folder.parts[-depth:]).as_posix()
+        seen[name] += 1
+        subjects.append(Subject(run, name if seen[name] == 1 else f"{name} ({seen[name]})", place))
+    return subjects
