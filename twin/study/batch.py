@@ -88,12 +88,12 @@ def run_points(
     notify(f"{len(distinct)} points: {batch.reused} done before, {len(missing)} to run on {where}")
     once = cache(notify)
     threads = 1 if cluster or workers > 1 else 0
-    scheduler_source = cache(lambda file: Path(file).read_bytes() if file else None)
+    sources = cache(lambda files: {file: Path(file).read_bytes() for file in files})
 
     def job(point: Point, folder: Path | None = None) -> Job:
-        source = scheduler_source(point.scheduler_file)
+        own = sources(point.scheduler_files)
         own_threads = threads or point.settings.threads
-        return Job(point, own_threads, software_digest(point.measure), source, folder)
+        return Job(point, own_threads, software_digest(point.measure), own, folder)
 
     def report() -> None:
         if progress:
@@ -146,7 +146,10 @@ def _rehearsals(points: Iterable[Point]) -> Iterator[Point]:
         if kind not in kinds:
             scheduler = settings.scheduler.model_copy(update={"name": name})
             tiny = {"scenario": _REHEARSAL, "sumo": Sumo(), "cells": Cells()}
-            kinds[kind] = settings.model_copy(update={**tiny, "scheduler": scheduler})
+            radio = settings.radio.model_copy(update={"buildings": False})  # or it says so
+            kinds[kind] = settings.model_copy(
+                update={**tiny, "scheduler": scheduler, "radio": radio}
+            )
             yield Point({}, kinds[kind], {}, point.measure, point.arguments)
 
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from twin.extras import require
+from twin.view import palette
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which colour-blind readers tell apart; the markers serve grey print.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "os^Dv<>PX"
+COLOURS = tuple(colour for colour in palette.SERIES if colour != palette.YELLOW)
+MARKERS = "os^Dv<>PX"  # for grey print
 FORMATS = ("png", "pdf")
 
 _STYLE = {

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,12 +12,14 @@ from typing import Any, NamedTuple
 
 from twin.config import Settings, flatten
 from twin.config.values import show
+from twin.own_scheduler import choose_scheduler, source_hashes
 from twin.traffic.options import Arguments, file_list
 from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
 
 SUMMARY = "twin.study.worker:summarise"
 
 _ROOT = Path(__file__).parents[2]
+_PACKAGES = ("twin", "sumo_net")
 _ONLY_PRESENTING = ("cli", "study", "view")
 
 
@@ -37,9 +38,12 @@ class Point:
         return ", ".join(f"{key} = {show(value)}" for key, value in self.labels.items())
 
     @property
-    def scheduler_file(self) -> str | None:
-        file = self.settings.scheduler.name.rpartition(":")[0]
-        return file if file in self.file_hashes else None
+    def scheduler_files(self) -> tuple[str, ...]:
+        """A scheduler given as FILE.py:function, and its neighbours: they travel with the job."""
+        own = self.settings.scheduler.name.rpartition(":")[0]
+        if own not in self.file_hashes:
+            return ()
+        return (own, *(file for file in self.file_hashes if file.endswith(".py") and file != own))
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -71,7 +75,7 @@ class Job(NamedTuple):
     point: Point
     threads: int
     software: str
-    scheduler_source: bytes | None
+    sources: Mapping[str, bytes]  # of the point's scheduler_files
     run_folder: Path | None
 
 
@@ -84,7 +88,7 @@ def software_digest(measure: str) -> str:
     """Of SUMO's version and the twin's source: a version number would miss a user's edits."""
     sources = [
         path
-        for package in ("twin", "sumo_net")
+        for package in _PACKAGES
         for path in sorted((_ROOT / package).rglob("*.py"))
         if path.relative_to(_ROOT).parts[1] not in _ONLY_PRESENTING
     ]
@@ -125,12 +129,14 @@ def _scenario_files(settings: Settings) -> Iterable[Path]:
 
 
 def _scheduler_hashes(settings: Settings) -> dict[str, str]:
-    from twin.controller.schedulers import find_scheduler
-
-    chosen = settings.scheduler
-    find_scheduler(chosen.name, time_limit_s=chosen.time_limit_s)
-    place = chosen.name.rpartition(":")[0]
-    if os.path.isfile(place):
-        return dict.fromkeys([place], *hash_files([Path(place)]).values())
-    file = getattr(sys.modules.get(place), "__file__", None)
-    return hash_files([Path(file)] if file else [])
+    """Of a user's scheduler, and of the neighbouring modules that loading it has imported."""
+    choose_scheduler(settings)
+    hashes = source_hashes(settings.scheduler.name)
+    for folder in [Path(file).parent for file in hashes]:
+        for name, module in list(sys.modules.items()):
+            stem = folder.joinpath(*name.split("."))
+            file = getattr(module, "__dict__", {}).get("__file__")
+            is_neighbour = file in (f"{stem}.py", str(stem / "__init__.py"))
+            if is_neighbour and name.partition(".")[0] not in _PACKAGES:
+                hashes |= source_hashes(f"{name}:")
+    return hashes

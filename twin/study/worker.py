@@ -69,17 +69,24 @@ def _settings_here(job: Job, folder: Path) -> Settings:
             "install the same everywhere, and run the sweep again"
         )
     changes: dict[str, Any] = {"threads": job.threads}
-    for file, expected in point.file_hashes.items():
-        if os.path.isfile(file) and expected in hash_files([Path(file)]).values():
-            continue
-        if file != point.scheduler_file or job.scheduler_source is None:
+    differing = [
+        file
+        for file, expected in point.file_hashes.items()
+        if not (os.path.isfile(file) and expected in hash_files([Path(file)]).values())
+    ]
+    for file in differing:
+        if file not in job.sources:
             raise ParameterError(
                 f"{file} has changed since the sweep began, or the worker cannot see it: "
                 "keep it on a disk that all workers share, and run the sweep again"
             )
-        copy = folder / Path(file).name
-        copy.write_bytes(job.scheduler_source)
-        changes["scheduler.name"] = f"{copy}:{point.settings.scheduler.name.rpartition(':')[2]}"
+    if differing:
+        own, _, function = point.settings.scheduler.name.rpartition(":")
+        for file, source in job.sources.items():
+            copy = folder / Path(file).relative_to(Path(own).parent)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(source)
+        changes["scheduler.name"] = f"{folder / Path(own).name}:{function}"
     return with_changes(point.settings, changes)
 
 
