@@ -1,11 +1,12 @@
 """The schedulers, by name."""
 
 from twin.controller.problem import Scheduler
+from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.dvrma import dvrma
 from twin.controller.schedulers.greedy import greedy
 from twin.errors import ParameterError
 
-BUILT_IN: dict[str, Scheduler] = {"dvrma": dvrma, "greedy": greedy}
+BUILT_IN: dict[str, Scheduler] = {"dvrma": dvrma, "greedy": greedy, "cluster": cluster}
 
 
 def find_scheduler(name: str, *, time_limit_s: float) -> Scheduler:
