@@ -44,7 +44,7 @@ ROLES = {
 DUTY = {"idle": Swatch(GREEN, "idle"), "shared": Swatch(PURPLE, "shared")}
 
 DISC = Swatch(GREEN, "interference disc")
-DISC_AREA = "#BFE7DC"
+DISC_AREA, DISC_RIM = "#CFEEE5", "#8CD3C0"
 BASE_STATION = Swatch(BLACK, "base station")
 
 BACKGROUND = "#FFFFFF"

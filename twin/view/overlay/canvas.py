@@ -11,10 +11,12 @@ from twin.view.overlay.batch import POI, POLYGON, VEHICLE, Batch
 
 PREFIX = "twin:"  # of every shape's id
 TEXT_PARAMETER = "twin.text"  # scheme.xml shows it at a POI
+TEXT_RISE_PX = 10
 
 # SUMO's layers. Roads lie near 0 and vehicles near 100. Whatever is translucent erases what lies
 # below it and is drawn later, so all is opaque.
-BUILDINGS, DISC_AREAS, V2I_LINKS, DISC_RIMS, V2V_LINKS, FRAMES = -200, -100, 20, 21, 22, 23
+BUILDINGS, DISC_EDGES, DISC_AREAS = -200, -101, -100
+DISC_RIMS, V2I_LINKS, V2V_LINKS, FRAMES = 20, 21, 22, 23
 STATIONS, PANEL, PANEL_SYMBOLS = 900, 1000, 1001
 
 Point = tuple[float, float]
@@ -30,7 +32,7 @@ class Shape(NamedTuple):
 
 
 class Label(NamedTuple):
-    """A line of text of constant size, which starts at `point_m`."""
+    """A line of text of constant size, which starts TEXT_RISE_PX above `point_m`."""
 
     point_m: Point
     text: str
@@ -110,7 +112,7 @@ class Canvas:
         if new.point_m != old.point_m:
             self._batch.set(POI, tc.VAR_POSITION, name, wire.position(*new.point_m))
         if new.text != old.text:
-            # SUMO centres a single line, and aligns several to the left, the second at the POI.
+            # SUMO centres a single line, and aligns several to the left.
             self._batch.set_parameter(POI, name, TEXT_PARAMETER, f" \n{new.text}")
 
     def _change_vehicle(self, name: str, old: Look, new: Look) -> None:

@@ -45,6 +45,13 @@ class Cell(NamedTuple):
     cellular_ms: int
     vanet_ms: int
 
+    @property
+    def sharing(self) -> str:
+        """ESSS's verdict, or what another scheme does without one."""
+        if self.cellular_ms and self.vanet_ms:
+            return "shared"
+        return "idle" if self.idle else "taken" if self.cellular_ms else "closed"
+
 
 @dataclass(frozen=True)
 class Frame:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from scipy.spatial import KDTree
+
 from twin.config.settings import Overlay
 from twin.view import palette
 from twin.view.overlay import canvas, symbols
@@ -10,6 +12,9 @@ from twin.view.overlay.frame import Frame, Vehicle
 from twin.view.overlay.symbols import around
 
 DOT_PARAMETER = "radio.dot"  # scheme.xml sizes a vehicle by it
+_DOTS = {"dedicated": "3", "unlicensed": "3", "failed": "3", "waiting": "2", None: "1"}
+_LARGE_DISC_PX = 20
+_CAPTION_PX = 100
 
 
 def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
@@ -18,7 +23,7 @@ def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
         colour, parameters = None, _dialog(vehicle) if layers.parameters else {}
         if layers.vehicles:
             swatch = palette.STATES[vehicle.state] if vehicle.state else palette.ROLES[vehicle.role]
-            colour, parameters[DOT_PARAMETER] = swatch.colour, "2" if vehicle.state else "1"
+            colour, parameters[DOT_PARAMETER] = swatch.colour, _DOTS[vehicle.state]
         found[name] = Look(colour, parameters)
     return found
 
@@ -51,7 +56,7 @@ def users(frame: Frame, layers: Overlay, stations_m: Sequence[Point], m_per_px: 
         if not vehicle.resources:
             continue
         if is_v2i and layers.v2i_links:
-            ends_m, width_m = (here_m, stations_m[vehicle.cell]), symbols.V2I_LINK_PX * m_per_px
+            ends_m, width_m = (here_m, stations_m[vehicle.cell]), symbols.HAIRLINE_PX * m_per_px
             drawing[f"v2i:{name}"] = Shape(ends_m, colour, canvas.V2I_LINKS, width_m)
         if vehicle.peer is not None and layers.v2v_links:
             ends_m = here_m, frame.vehicles[vehicle.peer].point_m
@@ -59,18 +64,41 @@ def users(frame: Frame, layers: Overlay, stations_m: Sequence[Point], m_per_px: 
             drawing[f"v2v:{name}"] = Shape(ends_m, colour, canvas.V2V_LINKS, width_m)
         radii_m = [r.radius_m for r in vehicle.resources if r.band == "unlicensed"]
         if layers.discs and any(radii_m):
-            ring_m, rim_m = around(here_m, symbols.CIRCLE, max(radii_m)), symbols.RIM_PX * m_per_px
-            drawing[f"disc:{name}"] = Shape(ring_m, palette.DISC_AREA, canvas.DISC_AREAS)
-            drawing[f"rim:{name}"] = Shape(ring_m, palette.DISC.colour, canvas.DISC_RIMS, rim_m)
+            drawing |= _disc(name, here_m, max(radii_m), m_per_px)
     return drawing
 
 
-def base_stations(frame: Frame, stations_m: Sequence[Point], m_per_px: float) -> Drawing:
-    drawing: Drawing = {}
-    for cell, (x_m, y_m) in zip(frame.cells, stations_m, strict=True):
-        mast_m = around((x_m, y_m), symbols.TRIANGLE, symbols.STATION_PX * m_per_px)
-        drawing[f"station:{cell.cell}"] = Shape(mast_m, palette.BLACK, canvas.STATIONS)
-        drawing[f"station-name:{cell.cell}"] = Label(
-            (x_m + 12 * m_per_px, y_m), f"cell {cell.cell}", canvas.STATIONS
-        )
+def _disc(name: str, centre_m: Point, radius_m: float, m_per_px: float) -> Drawing:
+    """Its area lies under the roads, so a small one needs a bold rim over them.
+
+    Bold rims of large discs would bury the map: theirs lie under the areas, and edge their union.
+    """
+    ring_m = around(centre_m, symbols.CIRCLE, radius_m)
+    bold_m, thin_m = symbols.RIM_PX * m_per_px, symbols.HAIRLINE_PX * m_per_px
+    drawing: Drawing = {f"disc:{name}": Shape(ring_m, palette.DISC_AREA, canvas.DISC_AREAS)}
+    if radius_m < _LARGE_DISC_PX * m_per_px:
+        drawing[f"rim:{name}"] = Shape(ring_m, palette.DISC.colour, canvas.DISC_RIMS, bold_m)
+    else:
+        drawing[f"rim:{name}"] = Shape(ring_m, palette.DISC_RIM, canvas.DISC_RIMS, thin_m)
+        drawing[f"edge:{name}"] = Shape(ring_m, palette.DISC.colour, canvas.DISC_EDGES, 2 * bold_m)
     return drawing
+
+
+class Stations:
+    """The base stations, each with the state of its unlicensed channel where there is room."""
+
+    def __init__(self, points_m: Sequence[Point]) -> None:
+        self.points_m = points_m
+        self._room_m = KDTree(points_m).query(points_m, k=2)[0][:, 1]
+
+    def draw(self, frame: Frame, m_per_px: float) -> Drawing:
+        drawing: Drawing = {}
+        for cell, (x_m, y_m), room_m in zip(frame.cells, self.points_m, self._room_m, strict=True):
+            size_px = symbols.STATION_PX * (1 if cell.users else 0.6)
+            mast_m = around((x_m, y_m), symbols.TRIANGLE, size_px * m_per_px)
+            drawing[f"station:{cell.cell}"] = Shape(mast_m, palette.BLACK, canvas.STATIONS)
+            if room_m > _CAPTION_PX * m_per_px:
+                start_m = x_m + 12 * m_per_px, y_m + 9 * m_per_px
+                caption = f"{cell.cell}: ch {cell.channel} {cell.sharing}"
+                drawing[f"caption:{cell.cell}"] = Label(start_m, caption, canvas.STATIONS)
+        return drawing

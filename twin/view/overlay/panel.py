@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from twin.config import Settings
+from twin.config.settings import Overlay, Settings
 from twin.view import palette
 from twin.view.overlay import canvas, symbols
 from twin.view.overlay.canvas import Drawing, Label, Shape
@@ -13,7 +13,7 @@ from twin.view.overlay.symbols import CIRCLE, around
 from twin.view.overlay.viewport import Viewport
 
 WIDTH_PX = 300
-_ROW_PX, _GAP_PX, _PAD_PX = 18, 9, 12
+_ROW_PX, _GAP_PX, _PAD_PX = 18, 8, 12
 _MOST_CELLS = 6
 
 
@@ -34,46 +34,56 @@ class Row(NamedTuple):
 
 
 _LINE = [(-1.0, 0.0), (1.0, 0.0)]
+_ROAD = Mark(_LINE, 9, palette.ROAD, 13)
+_SERVED = palette.STATES["dedicated"].colour
 
 
 def rows(frame: Frame, settings: Settings, summary: Mapping[str, Any]) -> list[Row]:
+    has_packets = settings.packets.model == "periodic"
     return [
-        Row("time", f"SPS CYCLE {frame.cycle}, AT {frame.time_s:.2f} s", is_heading=True),
-        *_legend(frame, settings),
+        Row("time", f"Scheduling cycle {frame.cycle}, at {frame.time_s:.3f} s", is_heading=True),
+        *(_vehicle_legend(frame, has_packets) if settings.overlay.vehicles else ()),
+        *_map_legend(settings.overlay),
         *_sharing(frame.cells, settings.coexistence.scheme),
         *_so_far(summary, settings.statistics.near_m),
     ]
 
 
-def _legend(frame: Frame, settings: Settings) -> list[Row]:
-    layers, found = settings.overlay, []
+def _vehicle_legend(frame: Frame, has_packets: bool) -> list[Row]:
     count = Counter(vehicle.state or vehicle.role for vehicle in frame.vehicles.values())
-    blue = palette.STATES["dedicated"].colour
-    if layers.vehicles:
-        for state, (colour, label) in palette.STATES.items():
-            if state == "waiting" and settings.packets.model == "periodic":
-                label = "waiting: no packet or no resource"
-            dot = Mark(CIRCLE, symbols.LARGE_DOT_PX, colour)
-            found.append(Row(state, f"{label} ({count[state]})", [dot]))
-        frame_mark = Mark(symbols.DIAMOND, symbols.FRAME_PX, palette.INK)
-        marks = [frame_mark, Mark(CIRCLE, symbols.LARGE_DOT_PX, blue)]
-        found.append(Row("v2i", "framed: V2I user; plain: V2V sender", marks))
-        for role in ("v2v_rx", "v2v_idle", "vanet", "none"):
-            colour, label = palette.ROLES[role]
-            marks = [Mark(_LINE, 9, palette.ROAD, 11), Mark(CIRCLE, symbols.SMALL_DOT_PX, colour)]
-            found.append(Row(role, f"{label} ({count[role]})", marks))
+    found = [Row("senders", "CELLULAR SENDERS", is_heading=True)]
+    for state, (colour, label) in palette.STATES.items():
+        waits = state == "waiting"
+        text = "waiting: no packet or resource" if waits and has_packets else label
+        dot = Mark(CIRCLE, symbols.MEDIUM_DOT_PX if waits else symbols.LARGE_DOT_PX, colour)
+        found.append(Row(state, f"{text} · {count[state]}", [_ROAD, dot]))
+    diamond = Mark(symbols.DIAMOND, symbols.FRAME_PX, palette.INK)
+    marks = [diamond, Mark(CIRCLE, symbols.LARGE_DOT_PX, _SERVED)]
+    found.append(Row("v2i", "in a diamond: V2I; without: V2V", marks))
+    found.append(Row("others", "OTHER VEHICLES", is_heading=True))
+    for role in ("v2v_rx", "v2v_idle", "vanet", "none"):
+        colour, label = palette.ROLES[role]
+        dot = Mark(CIRCLE, symbols.SMALL_DOT_PX, colour)
+        found.append(Row(role, f"{label} · {count[role]}", [_ROAD, dot]))
+    return found
+
+
+def _map_legend(layers: Overlay) -> list[Row]:
+    found = []
     if layers.v2v_links:
-        found.append(Row("v2v-link", "V2V link", [Mark(_LINE, 9, blue, symbols.V2V_LINK_PX)]))
+        found.append(Row("v2v-link", "V2V link", [Mark(_LINE, 9, _SERVED, symbols.V2V_LINK_PX)]))
     if layers.v2i_links:
-        found.append(Row("v2i-link", "V2I link", [Mark(_LINE, 9, blue, symbols.V2I_LINK_PX)]))
+        found.append(Row("v2i-link", "V2I link", [Mark(_LINE, 9, _SERVED, symbols.HAIRLINE_PX)]))
     if layers.discs:
         rim = Mark(CIRCLE, 7, palette.DISC.colour, symbols.RIM_PX)
         marks = [Mark(CIRCLE, 7, palette.DISC_AREA), rim]
         found.append(Row("disc", f"{palette.DISC.label} (unlicensed)", marks))
     if layers.base_stations:
         colour, label = palette.BASE_STATION
-        found.append(Row("station", label, [Mark(symbols.TRIANGLE, 8, colour)]))
-    return found
+        found.append(
+            Row("station", f"{label}, with cell and channel", [Mark(symbols.TRIANGLE, 8, colour)])
+        )
+    return [Row("map", "ON THE MAP", is_heading=True), *found] if found else []
 
 
 def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
@@ -86,7 +96,7 @@ def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
     ]
     listed = sorted(sorted(cells, key=lambda cell: -cell.users)[:_MOST_CELLS])
     for k, cell in enumerate(listed):
-        text = f"cell {cell.cell}: {esss_state(cell)}, {cell.served_users}/{cell.users} active"
+        text = f"cell {cell.cell}: channel {cell.channel}, {cell.sharing}, {cell.served_users}/{cell.users} active"
         found.append(Row(f"cell:{k}", text))
     if len(cells) > len(listed):
         idle = sum(cell.idle for cell in cells)
@@ -94,25 +104,14 @@ def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
     return found
 
 
-def esss_state(cell: Cell) -> str:
-    if not cell.cellular_ms:
-        return "closed"
-    return (
-        f"channel {cell.channel}, {'idle' if cell.idle else 'shared' if cell.vanet_ms else 'taken'}"
-    )
-
-
 def _so_far(summary: Mapping[str, Any], near_m: float) -> list[Row]:
     vanet, packets = summary["vanet"], summary["cellular"]["packets"]
     shares = {
-        **(
-            {"delivery": ("cellular packets delivered", packets["delivery_ratio"])}
-            if packets
-            else {}
-        ),
         "reception": (f"VANET received within {near_m:g} m", vanet["prr_near"]),
         "busy": ("VANET channel busy", vanet["cbr"]),
     }
+    if packets:
+        shares = {"delivery": ("cellular packets delivered", packets["delivery_ratio"])} | shares
     found = [Row("so-far", "THE RUN SO FAR", is_heading=True)]
     for name, (label, share) in shares.items():
         found.append(Row(name, f"{label}: {'no data' if share is None else f'{share:.1%}'}"))
@@ -132,7 +131,7 @@ def draw(table: Sequence[Row], view: Viewport) -> Drawing:
                 canvas.PANEL_SYMBOLS + k,
                 mark.width_px * view.m_per_px,
             )
-        start_m = view.to_map(_PAD_PX + 26 * bool(row.marks), down_px)
+        start_m = view.to_map(_PAD_PX + 26 * bool(row.marks), down_px + canvas.TEXT_RISE_PX)
         drawing[f"panel:{row.name}"] = Label(start_m, row.text, canvas.PANEL_SYMBOLS)
     bottom_px = down_px + _ROW_PX / 2 + _PAD_PX
     corners_px = [(-1, -1), (WIDTH_PX, -1), (WIDTH_PX, bottom_px), (-1, bottom_px), (-1, -1)]

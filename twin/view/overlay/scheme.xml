@@ -24,15 +24,16 @@
                 <entry color="#C8C8C8"/>
             </colorScheme>
         </junctions>
-        <!-- Quality 4 draws dots. Scale mode 14 sizes each by its parameter: 1 small, 2 large. -->
+        <!-- Quality 4 draws dots. Scale mode 14 sizes each by its parameter: 1 small to 3 large. -->
         <vehicles vehicleMode="0" vehicleQuality="4" showBlinker="0"
                   vehicle_minSize="0" vehicle_constantSize="1" vehicle_exaggeration="1"
                   vehicleScaleMode="14" vehicleScaleParam="radio.dot">
             <scalingScheme name="by param (numerical)" interpolated="0">
                 <entry color="0.7" threshold="0"/>
                 <entry color="0.5" threshold="1"/>
-                <entry color="0.9" threshold="2"/>
-                <entry color="0.7" threshold="3"/>
+                <entry color="0.7" threshold="2"/>
+                <entry color="0.9" threshold="3"/>
+                <entry color="0.7" threshold="4"/>
             </scalingScheme>
         </vehicles>
         <pois poi_minSize="0" poiTextParam="twin.text" poiText_show="1" poiText_size="48"

@@ -5,8 +5,9 @@ import math
 from twin.view.overlay.canvas import Point
 
 # In pixels, at any zoom.
-LARGE_DOT_PX, SMALL_DOT_PX, FRAME_PX, STATION_PX = 4.5, 2.5, 8.5, 11.0
-V2V_LINK_PX, V2I_LINK_PX, RIM_PX = 2.5, 0.1, 2.0
+LARGE_DOT_PX, MEDIUM_DOT_PX, SMALL_DOT_PX = 4.5, 3.5, 2.5
+FRAME_PX, STATION_PX = 7.5, 11.0
+V2V_LINK_PX, HAIRLINE_PX, RIM_PX = 2.5, 0.1, 2.0
 
 
 def _corners(count: int, first_deg: float = 0.0) -> list[Point]:

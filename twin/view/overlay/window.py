@@ -65,11 +65,11 @@ class Painter:
     def __init__(self, simulation: Simulation, folder: Path) -> None:
         self._simulation, self._layers = simulation, simulation.settings.overlay
         sumo, traffic = simulation.sumo, simulation.traffic
-        self._stations_m = [(cell["x_m"], cell["y_m"]) for cell in simulation.cells]
+        self._stations = layers.Stations([(c["x_m"], c["y_m"]) for c in simulation.cells])
         self._framer = Framer(traffic.step_us / US_PER_S)
         self._canvas, self._camera = Canvas(sumo), Camera(sumo.gui, folder)
         self._canvas.fade_scenery([ring_m.tolist() for ring_m in traffic.scene.buildings])
-        seen_m = np.vstack([np.reshape(traffic.scene.bounds_m, (2, 2)), self._stations_m])
+        seen_m = np.vstack([np.reshape(traffic.scene.bounds_m, (2, 2)), self._stations.points_m])
         self._camera.fit(
             (*seen_m.min(axis=0), *seen_m.max(axis=0)), panel.WIDTH_PX * self._layers.legend
         )
@@ -77,9 +77,9 @@ class Painter:
     def paint(self, result: StepResult) -> None:
         simulation, shown = self._simulation, self._layers
         frame, view = self._framer.frame(result), self._camera.look()
-        drawing = layers.users(frame, shown, self._stations_m, view.m_per_px)
+        drawing = layers.users(frame, shown, self._stations.points_m, view.m_per_px)
         if shown.base_stations:
-            drawing |= layers.base_stations(frame, self._stations_m, view.m_per_px)
+            drawing |= self._stations.draw(frame, view.m_per_px)
         if shown.legend:
             rows = panel.rows(frame, simulation.settings, simulation.summary())
             drawing |= panel.draw(rows, view)
