@@ -119,6 +119,11 @@ class SumoProcess:
         words = "\n".join(dict.fromkeys(self._errors or self._last_lines))
         if message := missing_library_message(words):
             return SumoError(message)
+        if "unable to open display" in words:
+            return ParameterError(
+                f"sumo-gui cannot open the display {os.environ.get('DISPLAY')}: run without the "
+                "GUI, then watch the run with `twin report`"
+            )
         if status < 0:
             cause = f"SUMO was ended by signal {-status} ({signal.strsignal(-status)})"
         elif status == 0 and not self.has_run and not self._errors:
