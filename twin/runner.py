@@ -168,7 +168,11 @@ def execute(
             if isinstance(error, StoppedByUser):
                 raise StoppedByUser(f"{error} before the first step: the old run is kept")
             raise error
-        error = recorder.finish(error) or (window.error if window else None)
+        error = recorder.finish(error)
+        if window and window.error:
+            if error:
+                notify(f"warning: {window.error}")
+            error = error or window.error
         # A signal during the last writes leaves the run complete, but still stops the caller.
         return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
 

@@ -25,9 +25,13 @@
             </colorScheme>
         </junctions>
         <!-- Quality 4 draws dots. Scale mode 14 sizes each by its parameter: 1 small to 3 large. -->
-        <vehicles vehicleMode="0" vehicleQuality="4" showBlinker="0"
+        <vehicles vehicleMode="2" vehicleQuality="4" showBlinker="0"
                   vehicle_minSize="0" vehicle_constantSize="1" vehicle_exaggeration="1"
                   vehicleScaleMode="14" vehicleScaleParam="radio.dot">
+            <!-- Until the overlay colours it, a newcomer must not look like a state. -->
+            <colorScheme name="given/assigned vehicle color">
+                <entry color="#999999"/>
+            </colorScheme>
             <scalingScheme name="by param (numerical)" interpolated="0">
                 <entry color="0.7" threshold="0"/>
                 <entry color="0.5" threshold="1"/>
@@ -36,6 +40,8 @@
                 <entry color="0.7" threshold="4"/>
             </scalingScheme>
         </vehicles>
+        <!-- Or the signs of rerouters and detectors would hide the vehicles. -->
+        <additionals add_exaggeration="0.1"/>
         <pois poi_minSize="0" poiTextParam="twin.text" poiText_show="1" poiText_size="48"
               poiText_color="#1A1A1A" poiText_bgColor="0,0,0,0" poiText_constantSize="1"/>
         <polys poly_minSize="0"/>

@@ -18,9 +18,9 @@ from twin.units import US_PER_S
 from twin.view.overlay import layers, panel
 from twin.view.overlay.canvas import Canvas
 from twin.view.overlay.frame import Framer
-from twin.view.overlay.viewport import VIEW, WINDOW_PX, Camera
+from twin.view.overlay.viewport import VIEW, WINDOW_OPTIONS, Camera
 
-SCHEME_FILE = Path(__file__).with_name("scheme.xml")
+SCHEME, SCHEME_FILE = "v2x-twin", Path(__file__).with_name("scheme.xml")
 
 
 class Window:
@@ -35,18 +35,24 @@ class Window:
     ) -> None:
         self._screenshot = None if screenshot is None else _writable_png(screenshot)
         self._notify = notify
-        size = ",".join(map(str, WINDOW_PX))
-        self.gui = Gui(("--gui-settings-file", str(SCHEME_FILE), "--window-size", size))
+        self.gui = Gui(("--gui-settings-file", str(SCHEME_FILE), *WINDOW_OPTIONS))
         self.error: TwinError | None = None  # a missing screenshot, which leaves the run whole
 
     @contextmanager
     def observe(self, simulation: Simulation) -> Iterator[Callable[[StepResult], None]]:
+        if simulation.sumo.gui.getSchema(VIEW) != SCHEME:
+            self._notify(
+                "Your view settings replace the overlay's, so its text and colours may not show: "
+                f"start yours from a copy of {SCHEME_FILE}"
+            )
         with tempfile.TemporaryDirectory(prefix="twin-view-") as folder:
             painter = Painter(simulation, Path(folder))
+            if simulation.sumo.simulation.getOption("gui-settings-file") == str(SCHEME_FILE):
+                painter.show_all()
             try:
                 yield painter.paint
             finally:
-                if self._screenshot:
+                if self._screenshot and painter.has_painted:
                     self._photograph(simulation, Path(folder) / "last.png", self._screenshot)
 
     def _photograph(self, simulation: Simulation, draft: Path, path: Path) -> None:
@@ -68,13 +74,22 @@ class Painter:
         self._stations = layers.Stations([(c["x_m"], c["y_m"]) for c in simulation.cells])
         self._framer = Framer(traffic.step_us / US_PER_S)
         self._canvas, self._camera = Canvas(sumo), Camera(sumo.gui, folder)
-        self._canvas.fade_scenery([ring_m.tolist() for ring_m in traffic.scene.buildings])
-        seen_m = np.vstack([np.reshape(traffic.scene.bounds_m, (2, 2)), self._stations.points_m])
-        self._camera.fit(
-            (*seen_m.min(axis=0), *seen_m.max(axis=0)), panel.WIDTH_PX * self._layers.legend
-        )
+        self._is_on = any(self._layers.model_dump().values())
+        self.has_painted = False
+        if self._is_on:
+            self._canvas.fade_scenery([ring_m.tolist() for ring_m in traffic.scene.buildings])
+
+    def show_all(self) -> None:
+        """Bring the network and the base stations into view, beside the panel."""
+        network_m = np.reshape(self._simulation.traffic.scene.bounds_m, (2, 2))
+        seen_m = np.vstack([network_m, self._stations.points_m])
+        bounds_m = (*seen_m.min(axis=0), *seen_m.max(axis=0))
+        self._camera.fit(bounds_m, panel.WIDTH_PX if self._layers.legend else 0)
 
     def paint(self, result: StepResult) -> None:
+        self.has_painted = True
+        if not self._is_on:
+            return
         simulation, shown = self._simulation, self._layers
         frame, view = self._framer.frame(result), self._camera.look()
         drawing = layers.users(frame, shown, self._stations.points_m, view.m_per_px)
