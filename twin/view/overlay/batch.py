@@ -38,7 +38,7 @@ class Batch:
             self.send()
 
     def set_parameter(self, domain: int, name: str, key: str, value: str) -> None:
-        self.set(domain, tc.VAR_PARAMETER, name, compound(text(key), text(value)))
+        self.set(domain, tc.VAR_PARAMETER, name, _parameter_head(key) + text(value))
 
     def send(self) -> None:
         if not self._domains:
@@ -48,6 +48,11 @@ class Batch:
             connection._queue, connection._string = self._domains, bytes(self._message)
             self._domains, self._message = [], bytearray()
             connection._sendExact()
+
+
+@cache
+def _parameter_head(key: str) -> bytes:
+    return compound(text(key), b"")
 
 
 def compound(*values: bytes) -> bytes:

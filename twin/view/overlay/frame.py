@@ -103,7 +103,7 @@ class Framer:
         columns = (rows[name] if name in rows else in_force[name] for name in Cell._fields)
         self._cells = [Cell(*row) for row in zip(*columns, strict=True)]
 
-        sent = result.allocations.filter(cycle=self._cycle)
+        sent = result.allocations.filter(cycle=self._cycle).sort("subframe", "subchannel")
         self._resources = defaultdict(list)
         for name, receiver, *row in sent["vehicle", "receiver", *Resource._fields].iter_rows():
             self._resources[name, receiver].append(Resource(*row))

@@ -1,6 +1,7 @@
 """A frame on the map: vehicles, links, discs and base stations."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from scipy.spatial import KDTree
 
@@ -8,7 +9,7 @@ from twin.config.settings import Overlay
 from twin.view import palette
 from twin.view.overlay import canvas, symbols
 from twin.view.overlay.canvas import Drawing, Label, Look, Point, Shape
-from twin.view.overlay.frame import Frame, Vehicle
+from twin.view.overlay.frame import Frame, Resource
 from twin.view.overlay.symbols import around
 
 DOT_PARAMETER = "radio.dot"  # scheme.xml sizes a vehicle by it
@@ -18,28 +19,36 @@ _CAPTION_PX = 100
 
 
 def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
-    found = {}
-    for name, vehicle in frame.vehicles.items():
-        colour, parameters = None, _dialog(vehicle) if layers.parameters else {}
-        if layers.vehicles:
-            swatch = palette.STATES[vehicle.state] if vehicle.state else palette.ROLES[vehicle.role]
-            colour, parameters[DOT_PARAMETER] = swatch.colour, _DOTS[vehicle.state]
-        found[name] = Look(colour, parameters)
-    return found
-
-
-def _dialog(vehicle: Vehicle) -> dict[str, str]:
-    resources = sorted(vehicle.resources)
+    coloured, described = layers.vehicles, layers.parameters
     return {
-        "radio.role": vehicle.role,
-        "radio.peer": vehicle.peer or "",
-        "radio.cell": str(vehicle.cell) if vehicle.state else "",
-        "radio.state": palette.STATES[vehicle.state].label if vehicle.state else "",
-        "radio.resources": ", ".join(
-            [f"subframe {r.subframe} subchannel {r.subchannel} ({r.band})" for r in resources]
-        ),
-        "radio.sinr_db": ", ".join([f"{r.sinr_db:.1f}" for r in resources]),
+        name: _look(v.role, v.peer, v.cell, v.state, tuple(v.resources), coloured, described)
+        for name, v in frame.vehicles.items()
     }
+
+
+@lru_cache(maxsize=4096)  # most vehicles look as they did a step ago
+def _look(
+    role: str,
+    peer: str | None,
+    cell: int,
+    state: str | None,
+    resources: tuple[Resource, ...],
+    coloured: bool,
+    described: bool,
+) -> Look:
+    swatch = palette.STATES[state] if state else palette.ROLES[role]
+    parameters = {DOT_PARAMETER: _DOTS[state]} if coloured else {}
+    if described:
+        places = [f"subframe {r.subframe} subchannel {r.subchannel} ({r.band})" for r in resources]
+        parameters |= {
+            "radio.role": role,
+            "radio.peer": peer or "",
+            "radio.cell": str(cell) if state else "",
+            "radio.state": state or "",
+            "radio.resources": ", ".join(places),
+            "radio.sinr_db": ", ".join([f"{r.sinr_db:.1f}" for r in resources]),
+        }
+    return Look(swatch.colour if coloured else None, parameters)
 
 
 def users(frame: Frame, layers: Overlay, stations_m: Sequence[Point], m_per_px: float) -> Drawing:

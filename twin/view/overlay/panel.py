@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from twin.config.settings import Overlay, Settings
@@ -20,7 +21,7 @@ _MOST_CELLS = 6
 class Mark(NamedTuple):
     """A part of a row's symbol: corners, or the two ends of a line, on the unit circle."""
 
-    corners: list[canvas.Point]
+    corners: tuple[canvas.Point, ...]
     radius_px: float
     colour: str
     width_px: float = 0.0
@@ -33,7 +34,7 @@ class Row(NamedTuple):
     is_heading: bool = False
 
 
-_LINE = [(-1.0, 0.0), (1.0, 0.0)]
+_LINE = ((-1.0, 0.0), (1.0, 0.0))
 _ROAD = Mark(_LINE, 9, palette.ROAD, 13)
 _SERVED = palette.STATES["dedicated"].colour
 
@@ -96,7 +97,8 @@ def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
     ]
     listed = sorted(sorted(cells, key=lambda cell: -cell.users)[:_MOST_CELLS])
     for k, cell in enumerate(listed):
-        text = f"cell {cell.cell}: channel {cell.channel}, {cell.sharing}, {cell.served_users}/{cell.users} active"
+        state = f"channel {cell.channel}, {cell.sharing}"
+        text = f"cell {cell.cell}: {state}, {cell.served_users}/{cell.users} active"
         found.append(Row(f"cell:{k}", text))
     if len(cells) > len(listed):
         idle = sum(cell.idle for cell in cells)
@@ -124,13 +126,7 @@ def draw(table: Sequence[Row], view: Viewport) -> Drawing:
     for row in table:
         down_px += _ROW_PX + _GAP_PX * row.is_heading
         for k, mark in enumerate(row.marks):
-            points_px = around((_PAD_PX + 9, down_px), mark.corners, mark.radius_px)
-            drawing[f"panel:{row.name}:{k}"] = Shape(
-                [view.to_map(x, 2 * down_px - y) for x, y in points_px],
-                mark.colour,
-                canvas.PANEL_SYMBOLS + k,
-                mark.width_px * view.m_per_px,
-            )
+            drawing[f"panel:{row.name}:{k}"] = _symbol(mark, k, down_px, view)
         start_m = view.to_map(_PAD_PX + 26 * bool(row.marks), down_px + canvas.TEXT_RISE_PX)
         drawing[f"panel:{row.name}"] = Label(start_m, row.text, canvas.PANEL_SYMBOLS)
     bottom_px = down_px + _ROW_PX / 2 + _PAD_PX
@@ -139,3 +135,10 @@ def draw(table: Sequence[Row], view: Viewport) -> Drawing:
     drawing["panel"] = Shape(sheet_m, palette.BACKGROUND, canvas.PANEL)
     drawing["panel:edge"] = Shape(sheet_m, palette.OUTLINE, canvas.PANEL_SYMBOLS, view.m_per_px)
     return drawing
+
+
+@lru_cache(maxsize=64)  # they stay as they are until the view moves
+def _symbol(mark: Mark, order: int, down_px: float, view: Viewport) -> Shape:
+    points_px = around((0, 0), mark.corners, mark.radius_px)
+    points_m = [view.to_map(_PAD_PX + 9 + x, down_px - y) for x, y in points_px]
+    return Shape(points_m, mark.colour, canvas.PANEL_SYMBOLS + order, mark.width_px * view.m_per_px)
