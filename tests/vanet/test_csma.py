@@ -75,6 +75,14 @@ def test_a_frame_on_a_quiet_channel_goes_out_at_once(size, rate, airtime_us):
     assert run.summary["vanet"]["cbr"] == pytest.approx(20 * airtime_us / 1e6)
 
 
+def test_the_busy_ratio_can_leave_out_a_stations_own_frames():
+    received_only = ALONE | {"statistics.cbr_own_frames": False}
+    lone = drive(row_of("vanet", 0), received_only | SATURATED, steps=3, step_s=0.2)
+    assert lone.summary["vanet"]["cbr"] == 0
+    three = drive(row_of("vanet", 0, 10, 20), received_only, step_s=2)
+    assert three.summary["vanet"]["cbr"] == pytest.approx(20 * 344e-6)
+
+
 @pytest.mark.parametrize("per_s", [60, 100])
 def test_delay_and_collisions_below_saturation_match_a_plain_simulation(per_s):
     run = stations(*[0] * 20, seconds=2, packets_per_s=per_s)

@@ -219,6 +219,7 @@ class Statistics(Section):
     margin_m: float = setting(
         0.0, "m", "VANET stations this near the network's ends are left out of the results", ge=0
     )
+    cbr_own_frames: bool = setting(True, "", "VANET's busy ratio counts a station's own frames")
 
 
 class Record(Section):

@@ -84,6 +84,8 @@ class Band:
         silenced = np.ascontiguousarray(period.T & (occupied & self._silences))
         beside = sent if self._parts.interferes and period[occupied].any() else None
         frames = medium.run_cycle(cycle, start_us, silenced, beside)
+        if not self._parts.settings.statistics.cbr_own_frames:
+            medium.discount_own_frames(frames, start_us)
         if esss.senses:
             esss.measure(medium.channel, start_us // SUBFRAME_US, period, frames, medium.heard_mw)
         return frames

@@ -81,6 +81,12 @@ class Medium:
         frames["channel"] = self.channel
         return frames
 
+    def discount_own_frames(self, frames: Records, start_us: int) -> None:
+        """Take the time that stations spent sending a cycle's frames out of their busy time."""
+        own = frames[self.air.stations["counted"][frames["station"]]]
+        end_us = np.minimum(own["end_us"], start_us + self.subframes * SUBFRAME_US)
+        self.air.logs.totals["busy_us"] -= (end_us - np.maximum(own["start_us"], start_us)).sum()
+
     def take_packets(self) -> list[Records]:
         """The frames that were delivered or lost since the last call."""
         settled, self._settled = self._settled, []
