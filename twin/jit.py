@@ -1,7 +1,7 @@
 """How kernels are compiled, and where they are cached.
 
-All keep IEEE arithmetic, so that a value is the same whether a vectorised loop or a single call
-computed it. Called from Python, a `kernel` or an `inline` runs as the plain function it is.
+Multiplications and additions may fuse, but sums are never reordered, and NaN and infinity keep
+their meaning. Called from Python, a `kernel` or an `inline` runs as the plain function it is.
 """
 
 import hashlib
@@ -20,7 +20,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INNER = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from twin\.([\w.]+) import", re.MULTILINE)
 
@@ -31,7 +32,7 @@ def entry(function: Function) -> Function:
     users_choice = settings.CACHE_DIR
     settings.CACHE_DIR = str(cache_folder() / _fingerprint(Path(function.__code__.co_filename)))
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy")
+        compiler = numba.njit(cache=True, nogil=True, **_ARITHMETIC)
         return cast(Function, compiler(function))
     finally:
         settings.CACHE_DIR = users_choice

@@ -11,6 +11,7 @@ from twin.arrays import Flags, Floats, Indices
 from twin.controller import evaluation
 from twin.controller.instance import Instance, received_rows_mw, signals_mw
 from twin.errors import ParameterError
+from twin.jit import entry
 from twin.units import SUBFRAME_S
 
 
@@ -204,7 +205,16 @@ def _indices(name: str, values: ArrayLike, limit: int) -> Indices:
         return np.empty(0, np.int32)
     if array.ndim != 1 or array.dtype.kind not in "iu":
         raise ParameterError(f"an allocation's {name} must be whole numbers, not {values!r:.80}")
-    if array.min() < 0 or array.max() >= limit:
+    narrow = array.astype(np.int32)
+    if not _all_below(narrow, limit) or (array.itemsize > 4 and (narrow != array).any()):
         outside = array[(array < 0) | (array >= limit)][0]
         raise ParameterError(f"{name} {outside} does not exist: they go from 0 to {limit - 1}")
-    return array.astype(np.int32)
+    return narrow
+
+
+@entry
+def _all_below(values: Indices, limit: int) -> bool:
+    inside = True
+    for value in values:
+        inside &= 0 <= value < limit
+    return inside

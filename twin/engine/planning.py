@@ -19,6 +19,7 @@ from twin.users.population import Users
 
 MAX_USERS_IN_CELL = 20_000
 MAX_USERS_BY_RESOURCES = 50_000_000
+_NO_FADING = np.zeros((0, 0), np.int64)
 _NO_TABLE = np.zeros((0, 0), np.float32)
 
 
@@ -53,7 +54,9 @@ class Planner:
         if parts.has_slow_gains:
             # The power law stays out of the table, so that it can follow each subframe.
             slow = channel._replace(exponent=0.0) if channel.model == POWER_LAW else channel
-            slow_gain, scale = gain_table(slow, parts.walls, nodes, tx, rx), np.ones(tx.size)
+            receivers, column = np.unique(rx, return_inverse=True)  # V2I users share one
+            slow_gain = gain_table(slow, parts.walls, nodes, receivers, tx)[column].T.copy()
+            scale = np.ones(tx.size)
         else:
             antennas = np.where(is_v2i, channel.v2i_antennas, channel.v2v_antennas)
             slow_gain, scale = _NO_TABLE, antennas * channel.gain_at_1m
@@ -62,11 +65,11 @@ class Planner:
         self._lasting = (self._tx, _ends(nodes, rx), is_v2i, noise_mw, rx_scale_mw, slow_gain)
 
     def problem(self, asked: Requests) -> Problem:
-        own = self._own
+        own, bands = self._own, self._rules.fading_bands
         instance = Instance(
             self._rules,
             *self._lasting,
-            fade_key=fade_keys(self._tx.key, self._rules.fading_bands, asked.cycle),
+            fade_key=fade_keys(self._tx.key, bands, asked.cycle) if bands else _NO_FADING,
             radius_m=asked.radius_m[own],
             demand=asked.demand[own],
             weight=asked.weight[own],
@@ -84,18 +87,14 @@ class Planner:
         try:
             allocation = as_allocation(answer)
             user, resource = problem.pairs(allocation)
-            if first_violation(problem.instance, user, resource)[0] != KEPT:
+            place = self._own.start, self.cell, int(asked.channel[self.cell])
+            effort = allocation.rounds, allocation.proposals, allocation.gap or 0.0
+            sent = _enter(problem.instance, user, resource, *place, cells, *effort)
+            if sent.size < user.size:
                 raise ParameterError(f"it broke a constraint: {problem.violation(allocation)}")
         except ParameterError as error:
             where = f"scheduler {self._name}, cycle {asked.cycle}, cell {self.cell}"
             raise ParameterError(f"{where}: {error}") from None
-        order = np.argsort(resource, kind="stable")
-        row, channel = cells[self.cell], int(asked.channel[self.cell])
-        sent, row["penalty_area_m2"], row["union_area_m2"] = _transmissions(
-            problem.instance, user[order], resource[order], self._own.start, self.cell, channel
-        )
-        row["rounds"], row["proposals"] = allocation.rounds, allocation.proposals
-        row["gap"] = allocation.gap or 0.0
         return sent
 
 
@@ -116,19 +115,39 @@ def _check_size(parts: Parts, cell: int, users: int) -> None:
 
 
 @entry
-def _transmissions(
-    p: Instance, user: Indices, resource: Indices, first_user: int, cell: int, channel: int
-) -> tuple[Records, float, float]:
-    """The pairs as they would turn out if the plan came true, and the cycle's two areas."""
+def _enter(
+    p: Instance,
+    user: Indices,
+    resource: Indices,
+    first_user: int,
+    cell: int,
+    channel: int,
+    cells: Records,
+    rounds: int,
+    proposals: int,
+    gap: float,
+) -> Records:
+    """The pairs by resource, as they turn out if the plan comes true; none if they break a rule."""
+    if first_violation(p, user, resource)[0] != KEPT:
+        return np.empty(0, TRANSMISSION)
+    row = cells[cell]
+    row.penalty_area_m2, row.union_area_m2 = areas_m2(p, user, resource)
+    row.rounds, row.proposals, row.gap = rounds, proposals, gap
+
+    place = np.zeros(p.rules.subframes * p.rules.subchannels + 1, np.int32)
+    for r in resource:
+        place[r + 1] += 1
+    for r in range(1, place.size):
+        place[r] += place[r - 1]
     sinr, share = planned_sinr(p, user, resource)
     sent = np.empty(user.size, TRANSMISSION)
     for k in range(user.size):
-        pair = sent[k]
+        pair = sent[place[resource[k]]]
+        place[resource[k]] += 1
         pair.subframe, pair.subchannel = divmod(resource[k], p.rules.subchannels)
         pair.user, pair.cell = first_user + user[k], cell
         pair.channel = DEDICATED if pair.subchannel < p.rules.dedicated else channel
         pair.power_mw, pair.radius_m = p.rules.power_mw * share[k], p.radius_m[user[k]]
         pair.planned_sinr = pair.sinr = sinr[k]
         pair.outcome = DELIVERED if sinr[k] >= p.rules.threshold else NOISE
-    penalty_m2, union_m2 = areas_m2(p, user, resource)
-    return sent, penalty_m2, union_m2
+    return sent

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Flags, Floats, Indices
-from twin.jit import inline, kernel
+from twin.jit import inline, kernel, unsigned
 
 _MAX_TILES_ACROSS = 2000
+_WALLS_PER_TILE = 12  # a tile's walls are tested in one vectorised loop, so few large tiles win
+_LANES = 8  # each tile is padded to a multiple of this, with walls that are nowhere
+_NOWHERE_M = 1e8
+_NO_WALL = 2**62
 
 
 class Walls(NamedTuple):
     """Wall segments, listed by the square tiles that their bounding boxes touch."""
 
-    ends_m: Floats  # (n, 4): x0, y0, x1, y1
-    tile_start: Indices  # tile k holds in_tile[tile_start[k] : tile_start[k + 1]]
-    in_tile: Indices
+    ends_m: Floats  # (4, n): x0, y0, x1, y1
+    tile_start: Indices  # tile k has the walls tile_start[k] : tile_start[k + 1]
     x_m: float  # the corner of tile 0
     y_m: float
     tile_m: float
@@ -31,13 +34,13 @@ def index_walls(outlines: Sequence[Floats]) -> Walls:
     ends_m = np.vstack([np.empty((0, 4)), *segments])
     ends_m = ends_m[(ends_m[:, :2] != ends_m[:, 2:]).any(axis=1)]
     if not ends_m.size:
-        return Walls(ends_m, np.zeros(1, np.int32), np.zeros(0, np.int32), 0.0, 0.0, 1.0, 0, 0)
+        return Walls(np.zeros((4, 0)), np.zeros(1, np.int32), 0.0, 0.0, 1.0, 0, 0)
     low_m = np.minimum(ends_m[:, :2], ends_m[:, 2:])
     high_m = np.maximum(ends_m[:, :2], ends_m[:, 2:])
     corner_m = low_m.min(axis=0) - 1.0
     size_m = high_m.max(axis=0) + 1.0 - corner_m
-    # About one wall to a tile balances the tiles that a ray walks against the walls it tests.
-    tile_m = max(math.sqrt(size_m.prod() / len(ends_m)), size_m.max() / _MAX_TILES_ACROSS)
+    tile_m2 = _WALLS_PER_TILE * size_m.prod() / len(ends_m)
+    tile_m = max(math.sqrt(tile_m2), size_m.max() / _MAX_TILES_ACROSS)
     columns, rows = (int(n) + 1 for n in size_m // tile_m)
     first = ((low_m - corner_m - 1e-6) // tile_m).astype(np.int64)
     span = ((high_m - corner_m + 1e-6) // tile_m).astype(np.int64) - first + 1
@@ -46,10 +49,14 @@ def index_walls(outlines: Sequence[Floats]) -> Walls:
     up, across = np.divmod(np.arange(wall.size) - (count.cumsum() - count)[wall], span[wall, 0])
     tile = (first[wall, 1] + up) * columns + first[wall, 0] + across
     order = np.argsort(tile, kind="stable")
-    tile_start = np.searchsorted(tile[order], np.arange(columns * rows + 1)).astype(np.int32)
+    tile, wall = tile[order], wall[order]
+    listed = np.bincount(tile, minlength=columns * rows)
+    tile_start = np.concatenate([[0], np.cumsum(-(-listed // _LANES) * _LANES)])
+    padded_m = np.full((4, tile_start[-1]), _NOWHERE_M)
+    place = np.arange(tile.size) - (listed.cumsum() - listed)[tile]
+    padded_m[:, tile_start[tile] + place] = ends_m[wall].T
     x_m, y_m = corner_m.tolist()
-    in_tile = wall[order].astype(np.int32)
-    return Walls(ends_m, tile_start, in_tile, x_m, y_m, float(tile_m), columns, rows)
+    return Walls(padded_m, tile_start.astype(np.int32), x_m, y_m, float(tile_m), columns, rows)
 
 
 @kernel
@@ -68,19 +75,25 @@ def mark_blocked(
         if not blocked[k]:
             wall = _first_wall(walls, x_m, y_m, dx_m[k], dy_m[k])
             if wall >= 0:
-                ax, ay = walls.ends_m[wall, 0] - x_m, walls.ends_m[wall, 1] - y_m
-                bx, by = walls.ends_m[wall, 2] - x_m, walls.ends_m[wall, 3] - y_m
+                ax, ay, bx, by = _seen_from(walls, wall, x_m, y_m)
                 rest, rest_x, rest_y = blocked[k:], dx_m[k:], dy_m[k:]
                 for m in range(rest.size):
                     rest[m] |= _crosses(ax, ay, bx, by, rest_x[m], rest_y[m])
 
 
 @inline
+def _seen_from(walls: Walls, wall: int, x_m: float, y_m: float) -> tuple[float, ...]:
+    ends_m, k = walls.ends_m, unsigned(wall)
+    return ends_m[0, k] - x_m, ends_m[1, k] - y_m, ends_m[2, k] - x_m, ends_m[3, k] - y_m
+
+
+@inline
 def _crosses(ax: float, ay: float, bx: float, by: float, dx: float, dy: float) -> bool:
     """Whether the segment from the origin to d meets the one from a to b."""
     side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-    origin_side = ax * by - ay * bx
-    end_side = origin_side + side_a - side_b
+    wall_x, wall_y = bx - ax, by - ay
+    origin_side = ax * wall_y - ay * wall_x
+    end_side = (ax - dx) * wall_y - (ay - dy) * wall_x
     return (side_a * side_b <= 0.0) & (origin_side * end_side < 0.0)
 
 
@@ -99,12 +112,14 @@ def _first_wall(walls: Walls, x_m: float, y_m: float, dx_m: float, dy_m: float) 
     for _ in range(columns_left + rows_left + 1):
         if 0 <= column < walls.columns and 0 <= row < walls.rows:
             tile = row * walls.columns + column
-            for listed in range(walls.tile_start[tile], walls.tile_start[tile + 1]):
-                wall = walls.in_tile[listed]
-                ax, ay = walls.ends_m[wall, 0] - x_m, walls.ends_m[wall, 1] - y_m
-                bx, by = walls.ends_m[wall, 2] - x_m, walls.ends_m[wall, 3] - y_m
-                if _crosses(ax, ay, bx, by, dx_m, dy_m):
-                    return int(wall)
+            first, nearest = walls.tile_start[tile], _NO_WALL
+            for k in range(walls.tile_start[tile + 1] - first):
+                ax, ay, bx, by = _seen_from(walls, first + k, x_m, y_m)
+                # The nearest wall hides most. That is only a hint, so its midpoint will do.
+                rank = (int(abs(ax + bx) + abs(ay + by)) << 32) + first + k
+                nearest = min(nearest, rank if _crosses(ax, ay, bx, by, dx_m, dy_m) else _NO_WALL)
+            if nearest != _NO_WALL:
+                return nearest & 0xFFFFFFFF
         if columns_left > 0 and (rows_left == 0 or next_column < next_row):
             column += 1 if dx_m > 0 else -1
             next_column += per_column

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
-from twin.draws import bell, derive, mix, uniform
+from twin.draws import bell, mix, uniform
 from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls, mark_blocked
 from twin.radio.pathloss import (
@@ -20,7 +20,7 @@ from twin.radio.pathloss import (
     winner_los_db,
     winner_nlos_db,
 )
-from twin.radio.shadowing import held, link_key, shadow
+from twin.radio.shadowing import held, shadow
 from twin.vectormath import from_db, log10
 
 POWER_LAW, TR37885, WINNER_B1 = range(3)
@@ -106,15 +106,25 @@ def mean_gains(
         node = unsigned(row.node[k])
         row.dx_m[k] = nodes.x_m[node] + nodes.vx_mps[node] * ahead_s - x_m
         row.dy_m[k] = nodes.y_m[node] + nodes.vy_mps[node] * ahead_s - y_m
-        last_node = max(last_node, int(node))
-    if source < nodes.vehicles:
-        mark_blocked(walls, x_m, y_m, row.dx_m[:count], row.dy_m[:count], row.blocked[:count])
-        _v2v_gains(channel, nodes, source, row, count)
-    if last_node >= nodes.vehicles:
-        for k in range(count):
-            if max(source, row.node[k]) >= nodes.vehicles:
-                row.blocked[k] = False
-                row.gain[k] = _v2i_gain(channel, nodes, source, row, k)
+        last_node = max(last_node, row.node[k])
+    if source >= nodes.vehicles:
+        _gather_slow_states(nodes, source, row, count, channel.v2i_decorrelation_m)
+        row.blocked[:count] = False
+        _v2i_gains(channel, row, 0, count)
+        return
+    slow_states(channel, nodes, source, row, count)
+    mark_blocked(walls, x_m, y_m, row.dx_m[:count], row.dy_m[:count], row.blocked[:count])
+    v2v_gains(channel, row, count)
+    for k in range(count if last_node >= nodes.vehicles else 0):
+        if row.node[k] >= nodes.vehicles:
+            row.link[k], row.travelled[k] = _slow_state(
+                nodes.key[source] ^ nodes.key[row.node[k]],
+                nodes.odometer_m[source] + nodes.odometer_m[row.node[k]],
+                channel.v2i_decorrelation_m,
+                nodes.time_us,
+            )
+            row.blocked[k] = False
+            _v2i_gains(channel, row, k, k + 1)
 
 
 @inline
@@ -130,42 +140,68 @@ def squared_m2(row: Row, k: int) -> float:
 
 
 @inline
-def _v2v_gains(channel: Channel, nodes: Nodes, source: int, row: Row, count: int) -> None:
-    shadowing = channel.los_deviation_db > 0 or channel.nlos_deviation_db > 0
-    if shadowing or channel.model == TR37885:
-        for k in range(count):
-            row.link[k], row.travelled[k] = _slow_state(
-                nodes, source, row.node[k], channel.decorrelation_m
-            )
-    if channel.model == TR37885:
-        for k in range(count):
-            row.gain[k] = channel.v2v_antennas * from_db(-_tr37885_loss_db(channel, row, k))
-    elif channel.model == WINNER_B1:
-        for k in range(count):
-            loss_db = _winner_loss_db(channel, row.dx_m[k], row.dy_m[k], row.blocked[k])
-            row.gain[k] = channel.v2v_antennas * from_db(-loss_db)
-    elif channel.exponent == 3.0:
-        for k in range(count):
-            row.gain[k] = (
-                channel.v2v_antennas * channel.gain_at_1m * inverse_cube(squared_m2(row, k))
-            )
-    else:
-        for k in range(count):
-            spreading = power_law(squared_m2(row, k), channel.exponent)
-            row.gain[k] = channel.v2v_antennas * channel.gain_at_1m * spreading
-    if shadowing:
-        for k in range(count):
-            deviation_db = channel.nlos_deviation_db if row.blocked[k] else channel.los_deviation_db
-            row.gain[k] *= from_db(deviation_db * shadow(row.link[k], row.travelled[k]))
+def _has_shadowing(channel: Channel) -> bool:
+    return channel.los_deviation_db > 0 or channel.nlos_deviation_db > 0
+
+
+@kernel
+def slow_states(channel: Channel, nodes: Nodes, source: int, row: Row, count: int) -> None:
+    """Fill row.link and row.travelled, as V2V links, if the channel draws on them."""
+    if _has_shadowing(channel) or channel.model == TR37885:
+        _gather_slow_states(nodes, source, row, count, channel.decorrelation_m)
 
 
 @inline
-def _slow_state(nodes: Nodes, a: int, b: int, decorrelation_m: float) -> tuple[int, float]:
+def _gather_slow_states(
+    nodes: Nodes, source: int, row: Row, count: int, decorrelation_m: float
+) -> None:
+    for k in range(count):
+        node = unsigned(row.node[k])
+        row.link[k], row.travelled[k] = nodes.key[node], nodes.odometer_m[node]
+    key, odometer_m = nodes.key[source], nodes.odometer_m[source]
+    for k in range(count):
+        row.link[k], row.travelled[k] = _slow_state(
+            key ^ row.link[k], odometer_m + row.travelled[k], decorrelation_m, nodes.time_us
+        )
+
+
+@kernel
+def v2v_gains(channel: Channel, row: Row, count: int) -> None:
+    """Fill row.gain from the links' geometry and slow states."""
+    level_db = row.gain  # until it is turned into a ratio
+    if channel.model == TR37885:
+        for k in range(count):
+            level_db[k] = -_tr37885_loss_db(channel, row, k)
+    elif channel.model == WINNER_B1:
+        for k in range(count):
+            level_db[k] = -_winner_loss_db(channel, row.dx_m[k], row.dy_m[k], row.blocked[k])
+    elif _has_shadowing(channel):
+        level_db[:count] = 0.0
+    if _has_shadowing(channel):
+        for k in range(count):
+            deviation_db = channel.nlos_deviation_db if row.blocked[k] else channel.los_deviation_db
+            level_db[k] += deviation_db * shadow(row.link[k], row.travelled[k])
+    if channel.model != POWER_LAW or _has_shadowing(channel):
+        for k in range(count):
+            row.gain[k] = channel.v2v_antennas * from_db(level_db[k])
+    else:
+        row.gain[:count] = channel.v2v_antennas
+    if channel.model == POWER_LAW and channel.exponent == 3.0:
+        for k in range(count):
+            row.gain[k] *= channel.gain_at_1m * inverse_cube(squared_m2(row, k))
+    elif channel.model == POWER_LAW:
+        for k in range(count):
+            row.gain[k] *= channel.gain_at_1m * power_law(squared_m2(row, k), channel.exponent)
+
+
+@inline
+def _slow_state(
+    both_keys: int, both_odometers_m: float, decorrelation_m: float, time_us: int
+) -> tuple[int, float]:
     """The link's key, and how many decorrelation distances its ends have travelled."""
-    link = link_key(nodes.key[a], nodes.key[b])
     if decorrelation_m == 0.0:
-        return derive(link, nodes.time_us), 0.0
-    return link, (nodes.odometer_m[a] + nodes.odometer_m[b]) * (1.0 / decorrelation_m)
+        return mix(both_keys ^ mix(time_us)), 0.0
+    return mix(both_keys), both_odometers_m * (1.0 / decorrelation_m)
 
 
 @inline
@@ -193,17 +229,17 @@ def _winner_loss_db(channel: Channel, dx_m: float, dy_m: float, blocked: bool) -
     return loss_db
 
 
-@inline
-def _v2i_gain(channel: Channel, nodes: Nodes, source: int, row: Row, k: int) -> float:
+@kernel
+def _v2i_gains(channel: Channel, row: Row, first: int, last: int) -> None:
+    rise_m2 = (channel.base_antenna_m - channel.antenna_m) ** 2
+    for k in range(unsigned(first), unsigned(last)):
+        level_db = channel.v2i_deviation_db * shadow(row.link[k], row.travelled[k])
+        if channel.model != POWER_LAW:
+            level_db -= macro_db(math.sqrt(squared_m2(row, k) + rise_m2))
+        row.gain[k] = channel.v2i_antennas * from_db(level_db)
     if channel.model == POWER_LAW:
-        gain = channel.gain_at_1m * power_law(squared_m2(row, k), channel.exponent)
-    else:
-        rise_m = channel.base_antenna_m - channel.antenna_m
-        gain = from_db(-macro_db(math.sqrt(squared_m2(row, k) + rise_m * rise_m)))
-    if channel.v2i_deviation_db > 0:
-        link, travelled = _slow_state(nodes, source, row.node[k], channel.v2i_decorrelation_m)
-        gain *= from_db(channel.v2i_deviation_db * shadow(link, travelled))
-    return channel.v2i_antennas * gain
+        for k in range(first, last):
+            row.gain[k] *= channel.gain_at_1m * power_law(squared_m2(row, k), channel.exponent)
 
 
 @entry

@@ -5,14 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Indices, Ints, Singles
+from twin.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.errors import ParameterError
-from twin.jit import entry, inline, signed
-from twin.radio.buildings import Walls
-from twin.radio.channel import Channel, Nodes, is_cut, mean_gains, new_row, squared_m2
+from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.radio.buildings import Walls, mark_blocked
+from twin.radio.channel import (
+    Channel,
+    Nodes,
+    Row,
+    is_cut,
+    new_row,
+    slow_states,
+    squared_m2,
+    v2v_gains,
+)
 
 MAX_LINKS = 300_000_000
 _TILES_PER_REACH = 6
+_NOWHERE = np.float32(np.inf)
 
 
 class Links(NamedTuple):
@@ -30,7 +40,9 @@ class _Grid(NamedTuple):
     tile_start: Ints
     target: Indices
     node: Indices
-    x_m: float
+    xs_m: Floats
+    ys_m: Floats
+    x_m: float  # the corner of tile 0
     y_m: float
     tile_m: float
     columns: int
@@ -46,9 +58,10 @@ def link_table(
     targets: Indices,
     keep_m: float = 0.0,
 ) -> Links:
-    """The links between two lists of vehicles, but none from a vehicle to itself.
+    """The links between two lists of vehicles.
 
-    Links shorter than `keep_m` are kept whatever the cut-off.
+    Links shorter than `keep_m` are kept whatever the cut-off. One from a vehicle to itself has
+    no gain and an infinite length.
     """
     grid = _sort_into_tiles(nodes, targets, max(channel.cutoff_m, keep_m))
     capacity = _count_candidates(grid, nodes, sources)
@@ -61,10 +74,10 @@ def link_table(
 
 
 def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
-    if not targets.size or math.isinf(reach_m):
-        everyone = np.arange(targets.size, dtype=np.int32)
-        return _Grid(np.array([0, targets.size]), everyone, targets, 0.0, 0.0, 1e12, 1, 1, 1e12)
     x_m, y_m = nodes.x_m[targets], nodes.y_m[targets]
+    if not targets.size or math.isinf(reach_m):
+        everyone, one_tile = np.arange(targets.size, dtype=np.int32), np.array([0, targets.size])
+        return _Grid(one_tile, everyone, targets, x_m, y_m, 0.0, 0.0, 1e12, 1, 1, 1e12)
     left_m, bottom_m = float(x_m.min()), float(y_m.min())
     extent_m = max(x_m.max() - left_m, y_m.max() - bottom_m)
     tile_m = float(max(reach_m / _TILES_PER_REACH, extent_m / 256))
@@ -74,9 +87,8 @@ def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
     tile = row * columns + column
     order = np.argsort(tile, kind="stable").astype(np.int32)
     tile_start = np.searchsorted(tile[order], np.arange(columns * rows + 1))
-    return _Grid(
-        tile_start, order, targets[order], left_m, bottom_m, tile_m, columns, rows, reach_m
-    )
+    listed = order, targets[order], x_m[order], y_m[order]
+    return _Grid(tile_start, *listed, left_m, bottom_m, tile_m, columns, rows, reach_m)
 
 
 @inline
@@ -112,26 +124,70 @@ def _fill(
     keep_m: float,
     capacity: int,
 ) -> Links:
-    start = np.zeros(sources.size + 1, np.int64)
-    target = np.empty(capacity, np.int32)
-    gain = np.empty(capacity, np.float32)
-    distance_m = np.empty(capacity, np.float32)
-    row = new_row(grid.node.size)
-    place = np.empty(grid.node.size, np.int32)
-    kept = 0
+    links = Links(
+        np.zeros(sources.size + 1, np.int64),
+        np.empty(capacity, np.int32),
+        np.empty(capacity, np.float32),
+        np.empty(capacity, np.float32),
+    )
+    row, place = new_row(grid.node.size), np.empty(grid.node.size, np.int32)
+    stays, survivor = np.empty(grid.node.size, np.bool_), np.empty(grid.node.size, np.int32)
     for i in range(sources.size):
         source = signed(sources[i])
-        count = 0
-        for tiles in range(grid.rows):
-            first, last = _within_reach(grid, tiles, nodes.x_m[source], nodes.y_m[source])
-            for listed in range(first, last):
-                row.node[count], place[count] = grid.node[listed], grid.target[listed]
-                count += 1
-        mean_gains(channel, walls, nodes, source, 0.0, row, count)
-        for k in range(count):
-            # Write every link and advance past those that stay: no branch to mispredict.
-            length_m = np.sqrt(np.float32(squared_m2(row, k)))
-            target[kept], gain[kept], distance_m[kept] = place[k], row.gain[k], length_m
-            kept += (row.node[k] != source) & ((length_m < keep_m) | (not is_cut(channel, row, k)))
-        start[i + 1] = kept
-    return Links(start, target[:kept], gain[:kept], distance_m[:kept])
+        x_m, y_m = nodes.x_m[source], nodes.y_m[source]
+        count = _aim(grid, x_m, y_m, row, place)
+        mark_blocked(walls, x_m, y_m, row.dx_m[:count], row.dy_m[:count], row.blocked[:count])
+        if channel.cutoff_nlos_m < np.inf:
+            count = _cut(channel, keep_m, row, place, stays[:count], survivor)
+        slow_states(channel, nodes, source, row, count)
+        v2v_gains(channel, row, count)
+        links.start[i + 1] = links.start[i] + count
+        _store(links, links.start[i], source, row, place[:count])
+    end = links.start[sources.size]
+    return Links(links.start, links.target[:end], links.gain[:end], links.distance_m[:end])
+
+
+@kernel
+def _aim(grid: _Grid, x_m: float, y_m: float, row: Row, place: Indices) -> int:
+    """Fill a row with the targets of the tiles within reach. Returns their number."""
+    count = 0
+    for tiles in range(grid.rows):
+        first, last = _within_reach(grid, tiles, x_m, y_m)
+        for k in range(last - first):
+            to, listed = unsigned(count + k), unsigned(first + k)
+            row.dx_m[to], row.dy_m[to] = grid.xs_m[listed] - x_m, grid.ys_m[listed] - y_m
+        for k in range(last - first):
+            to, listed = unsigned(count + k), unsigned(first + k)
+            row.node[to], place[to] = grid.node[listed], grid.target[listed]
+        count += last - first
+    return count
+
+
+@kernel
+def _cut(
+    channel: Channel, keep_m: float, row: Row, place: Indices, stays: Flags, survivor: Indices
+) -> int:
+    """Close up the row over the links that are cut off. Returns how many are left."""
+    for k in range(stays.size):
+        stays[k] = (squared_m2(row, k) < keep_m * keep_m) | (not is_cut(channel, row, k))
+    count = 0
+    for k in range(stays.size):
+        survivor[unsigned(count)] = k
+        count += stays[k]
+    for k in range(count):
+        was = unsigned(survivor[k])
+        dx_m, dy_m, blocked = row.dx_m[was], row.dy_m[was], row.blocked[was]
+        row.node[k], place[k] = row.node[was], place[was]
+        row.dx_m[k], row.dy_m[k], row.blocked[k] = dx_m, dy_m, blocked
+    return count
+
+
+@kernel
+def _store(links: Links, start: int, source: int, row: Row, place: Indices) -> None:
+    for k in range(place.size):
+        links.target[unsigned(start + k)] = place[k]
+    for k in range(place.size):
+        links.gain[unsigned(start + k)] = row.gain[k] * (row.node[k] != source)
+    for k in range(place.size):
+        length_m = np.sqrt(np.float32(squared_m2(row, k)))
+        links.distance_m[unsigned(start + k)] = length_m if row.node[k] != source else _NOWHERE

@@ -17,11 +17,6 @@ _HOLDS = (0.609, 1.305, 2.118, 3.607)
 
 
 @inline
-def link_key(key_a: int, key_b: int) -> int:
-    return mix(key_a ^ key_b)
-
-
-@inline
 def held(link: int, travelled: float, process: int) -> int:
     """A key that changes once per unit travelled, at a phase of the link's own.
 

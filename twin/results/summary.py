@@ -206,7 +206,10 @@ class Summary:
                 self._vanet.outcomes, _FRAME_CAUSES, generated=generated, queued=queued
             ),
             "receptions": accounts(
-                outcomes, _RECEPTION_CAUSES, generated=int(meant[:-1].sum()), queued=pending_m.size
+                outcomes,
+                _RECEPTION_CAUSES,
+                generated=int(meant[: self._bins].sum()),
+                queued=pending_m.size,
             ),
             "prr_closest": closest,
             "prr_by_distance": farther,

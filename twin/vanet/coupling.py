@@ -67,7 +67,9 @@ def cellular_field_mw(
             target, gain = links.target[first:last], links.gain[first:last]
             key = sender_key(user_keys[user], cycle, WHOLE_BAND)
             for k in range(target.size):
-                faded = fade(key, air.keys[unsigned(target[k])]) if air.phy.fading else 1.0
+                air.scratch[k] = air.keys[unsigned(target[k])]
+            for k in range(target.size):
+                faded = fade(key, air.scratch[k]) if air.phy.fading else 1.0
                 row_mw[k] = power_mw * gain[k] * faded
             for k in range(target.size):
                 field_mw[subframe, unsigned(target[k])] += row_mw[k]

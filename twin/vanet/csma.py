@@ -142,8 +142,10 @@ def spread_frame(air: Air, sender: int) -> None:
     frame_mw, gain = air.frame_mw[first:last], air.links.gain[first:last]
     target, key = air.links.target[first:last], air.stations[sender].fade_key
     if air.phy.fading:
+        for k in range(frame_mw.size):  # apart, so that the next loop is vectorised
+            air.scratch[k] = air.keys[unsigned(target[k])]
         for k in range(frame_mw.size):
-            frame_mw[k] = air.phy.power_mw * gain[k] * fade(key, air.keys[unsigned(target[k])])
+            frame_mw[k] = air.phy.power_mw * gain[k] * fade(key, air.scratch[k])
     else:
         for k in range(frame_mw.size):
             frame_mw[k] = air.phy.power_mw * gain[k]
@@ -164,18 +166,23 @@ def _start_frame(air: Air, index: int, now_us: int, cycle: int) -> None:
     spread_frame(air, index)
 
     too_weak = sender.receivers = count_receivers(air, index)
+    # Every station gets the power, in a loop without branches; few have to react.
+    roused = 0
     for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
-        target, power_mw = unsigned(air.links.target[link]), air.frame_mw[link]
-        station = air.stations[target]
+        station, power_mw = air.stations[unsigned(air.links.target[link])], air.frame_mw[link]
         station.vanet_mw += power_mw
         _note_interference(station)
+        loud = station.vanet_mw + station.cellular_mw >= phy.energy_mw
+        air.scratch[unsigned(roused)] = link
+        roused += (power_mw >= phy.preamble_mw) | (loud & (not station.senses_busy))
+    for k in range(roused):
+        link = unsigned(air.scratch[k])
+        target, power_mw = signed(air.links.target[link]), air.frame_mw[link]
         if power_mw >= phy.preamble_mw:
             distance_m = air.links.distance_m[link] if sender.counted else np.inf
             too_weak -= int(distance_m < phy.range_m)
-            _detect(air, station, index, power_mw, distance_m, now_us)
-            sense(air, signed(target), now_us)
-        elif (station.vanet_mw + station.cellular_mw >= phy.energy_mw) & (not station.senses_busy):
-            sense(air, signed(target), now_us)
+            _detect(air, air.stations[unsigned(target)], index, power_mw, distance_m, now_us)
+        sense(air, target, now_us)
     air.logs.outcomes[TOO_WEAK] += too_weak
 
 
@@ -209,24 +216,28 @@ def unlock(air: Air, station: Records, outcome: int) -> None:
 @kernel
 def _end_frame(air: Air, index: int, now_us: int) -> None:
     phy, sender, decoded = air.phy, air.stations[index], air.logs.decoded
-    made_us, received, heard = generated_us(sender, sender.frame), 0, False
+    freed = 0
     for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
-        target = unsigned(air.links.target[link])
-        station = air.stations[target]
-        before_mw = station.vanet_mw + station.cellular_mw
+        station = air.stations[unsigned(air.links.target[link])]
         station.vanet_mw -= air.frame_mw[link]
+        quiet = (station.vanet_mw + station.cellular_mw < phy.energy_mw) & station.senses_busy
+        air.scratch[unsigned(freed)] = link
+        freed += (station.locked_on == index) | (quiet & (station.locked_on == NONE))
+    made_us, received, heard = generated_us(sender, sender.frame), 0, False
+    for k in range(freed):
+        link = unsigned(air.scratch[k])
+        target = signed(air.links.target[link])
+        station = air.stations[unsigned(target)]
         if station.locked_on == index:
             outcome = _decode(phy, station, sender.key ^ now_us)
             unlock(air, station, outcome)
             heard |= (outcome == DELIVERED) & station.member
-            if outcome == DELIVERED and station.lock_distance_m < phy.range_m:
+            if (outcome == DELIVERED) & (station.lock_distance_m < phy.range_m):
                 received += 1
                 decoded[distance_bin(station.lock_distance_m)] += 1
                 decoded[decoded.size - 1] += station.lock_distance_m <= phy.near_m
                 air.fresh_us[link] = made_us
-            sense(air, signed(target), now_us)
-        elif (before_mw >= phy.energy_mw) & (station.locked_on == NONE):
-            sense(air, signed(target), now_us)
+        sense(air, target, now_us)
     outcome = DELIVERED if heard else UNHEARD
     log_packet(air.logs, sender, sender.frame, now_us, outcome, True, received)
     sender.ends_us = NEVER
@@ -236,7 +247,7 @@ def _end_frame(air: Air, index: int, now_us: int) -> None:
 @inline
 def _decode(phy: Phy, station: Records, frame_key: int) -> int:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the frame."""
-    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key))
+    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key)) if phy.curve_errors.size else 0.0
     if not is_corrupted(phy, station.signal_mw / (phy.noise_mw + station.worst_mw), draw):
         return DELIVERED
     if is_corrupted(phy, station.signal_mw / phy.noise_mw, draw):

@@ -100,19 +100,22 @@ def _carry_ages(old: Air, new: Air, was: Indices, now_is: Indices, now_us: int) 
     totals, near_m = new.logs.totals[0], new.phy.near_m
     for sender in range(was.size):
         before = was[sender]
-        if before != NONE and old.stations[before].counted:
-            for link in range(old.links.start[before], old.links.start[before + 1]):
-                if old.links.distance_m[unsigned(link)] <= near_m:
-                    target = now_is[old.links.target[link]]
-                    if target != NONE:
-                        known_us[target], known_from[target] = old.fresh_us[link], sender
-        if not new.stations[sender].counted:
-            continue
-        for link in range(new.links.start[sender], new.links.start[sender + 1]):
-            if new.links.distance_m[unsigned(link)] <= near_m:
-                target = new.links.target[link]
-                new.fresh_us[link] = now_us
-                if known_from[target] == sender:
-                    new.fresh_us[link] = known_us[target]
-                    totals.age_us += now_us - known_us[target]
-                    totals.age_samples += 1
+        if before != NONE:
+            for link in old.near[old.near_start[before] : old.near_start[before + 1]]:
+                target = now_is[old.links.target[link]]
+                if target != NONE:
+                    known_us[target], known_from[target] = old.fresh_us[link], sender
+        first = last = new.near_start[sender]
+        if new.stations[sender].counted:
+            start, end = new.links.start[sender], new.links.start[sender + 1]
+            for link in range(unsigned(start), unsigned(end)):
+                new.near[unsigned(last)] = link
+                last += new.links.distance_m[link] <= near_m
+        new.near_start[sender + 1] = last
+        for link in new.near[first:last]:
+            target = new.links.target[link]
+            new.fresh_us[link] = now_us
+            if known_from[target] == sender:
+                new.fresh_us[link] = known_us[target]
+                totals.age_us += now_us - known_us[target]
+                totals.age_samples += 1

@@ -128,9 +128,12 @@ def _new_air(phy: Phy, keys: Ints, links: Links, logs: Logs) -> Air:
         phy=phy,
         stations=np.zeros(keys.size, STATION),
         keys=keys,
+        scratch=np.empty_like(keys),
         links=links,
         frame_mw=np.empty(links.target.size, np.float32),
         fresh_us=np.empty(links.target.size, np.int64),
+        near=np.empty(links.target.size, np.int32),
+        near_start=np.zeros(keys.size + 1, np.int64),
         timers=np.empty(2 * keys.size, np.int64),
         logs=logs,
     )

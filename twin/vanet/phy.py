@@ -46,18 +46,20 @@ def airtime_us(phy: Phy, payload_bytes: int) -> int:
     return PREAMBLE_US + SYMBOL_US * -(-bits // phy.bits_per_symbol)
 
 
-@kernel
+@inline
 def is_corrupted(phy: Phy, sinr: float, draw: float) -> bool:
     """Whether a frame fails at its worst SINR; `draw` is uniform, and decides on an error curve."""
-    points = phy.curve_sinr_db.size
-    if points == 0:
+    if phy.curve_errors.size == 0:
         return sinr < phy.sinr_threshold
-    sinr_db = 10.0 * log10(sinr)
-    if sinr_db <= phy.curve_sinr_db[0]:
-        return bool(draw < phy.curve_errors[0])
-    for k in range(1, points):
-        if sinr_db < phy.curve_sinr_db[k]:
-            low_db, high_db = phy.curve_sinr_db[k - 1], phy.curve_sinr_db[k]
-            slope = (phy.curve_errors[k] - phy.curve_errors[k - 1]) / (high_db - low_db)
-            return bool(draw < phy.curve_errors[k - 1] + slope * (sinr_db - low_db))
-    return bool(draw < phy.curve_errors[points - 1])
+    return draw < _error_rate(phy.curve_sinr_db, phy.curve_errors, 10.0 * log10(sinr))
+
+
+@kernel
+def _error_rate(curve_db: Floats, errors: Floats, sinr_db: float) -> float:
+    if sinr_db <= curve_db[0]:
+        return float(errors[0])
+    for k in range(1, errors.size):
+        if sinr_db < curve_db[k]:
+            slope = (errors[k] - errors[k - 1]) / (curve_db[k] - curve_db[k - 1])
+            return float(errors[k - 1] + slope * (sinr_db - curve_db[k - 1]))
+    return float(errors[errors.size - 1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Ints, Records, Singles, record_type
+from twin.arrays import Indices, Ints, Records, Singles, record_type
 from twin.draws import below, derive, mix, purpose, uniform
 from twin.jit import inline, kernel, unsigned
 from twin.outcomes import BIN_M
@@ -73,7 +73,7 @@ class Logs(NamedTuple):
     frames: Records
     packets: Records
     totals: Records  # one TOTALS
-    meant: Ints  # receptions by distance bin; the last entry counts those within `near_m` again
+    meant: Ints  # receptions by distance bin; then those out of range; then those within `near_m`
     decoded: Ints
     outcomes: Ints  # receptions by outcome
     generated: Ints  # frames by vehicle number
@@ -85,9 +85,12 @@ class Air(NamedTuple):
     phy: Phy
     stations: Records
     keys: Ints
+    scratch: Ints  # working space for one row of links
     links: Links
     frame_mw: Singles  # the sender's frame on the air, at the receiver
     fresh_us: Ints  # when the newest frame that got through was generated; near links only
+    near: Indices  # the near links, station by station
+    near_start: Ints
     timers: Ints
     logs: Logs
 
@@ -125,11 +128,12 @@ def count_receivers(air: Air, sender: int) -> int:
         return 0
     distances_m = air.links.distance_m[air.links.start[sender] : air.links.start[sender + 1]]
     meant, receivers, near = air.logs.meant, 0, 0
-    for distance_m in distances_m:
-        within = distance_m < air.phy.range_m
-        meant[unsigned(distance_bin(min(distance_m, air.phy.range_m)))] += within
-        receivers += within
-        near += within & (distance_m <= air.phy.near_m)
+    for k in range(distances_m.size):
+        air.scratch[k] = distance_bin(min(distances_m[k], air.phy.range_m))
+        receivers += distances_m[k] < air.phy.range_m
+        near += distances_m[k] <= air.phy.near_m
+    for k in range(distances_m.size):
+        meant[unsigned(air.scratch[k])] += 1
     meant[meant.size - 1] += near
     return receivers
 

@@ -30,13 +30,15 @@ from twin.controller.schedulers.matching import (
     worth_change,
 )
 from twin.controller.schedulers.preferences import (
+    END_OF_LIST,
     Preferences,
-    choice,
     expire,
     no_preferences,
+    renew_claim,
     renew_lists,
+    resource_in,
 )
-from twin.draws import below, derive, mix
+from twin.draws import below, derive, mix, purpose, shuffle
 from twin.jit import entry, inline, kernel, signed, unsigned
 
 # One pair made or undone. The rows of one `move` happen together; move 0 is the random start.
@@ -44,13 +46,15 @@ CHANGE = record_type(
     move=np.int32, round=np.int32, user=np.int32, resource=np.int32, matched=np.bool_
 )
 _PROGRESS = record_type(rounds=np.int64, proposals=np.int64, moves=np.int64, changes=np.int64)
+_TURNS = purpose("turns")
 _ROUNDING = 1e-12  # a fall of the objective that counts as none
 _REJECT, _REJECT_FOR_ANCHOR = -2, -3  # answers beside a slot to evict, or NO_SLOT to accept
 
 
 class _Search(NamedTuple):
     lists: Preferences
-    bar: Floats  # by resource: a proposer that weighs no more than this has no chance
+    inactive: Floats  # by resource: the weights of its holders below γth
+    turns: Indices  # the order in which a round's proposals are answered: random, to favour no id
     progress: Records
     log: Records
     holding: Indices  # working space for a user's unlicensed resources
@@ -73,7 +77,10 @@ def dvrma_history(problem: Problem) -> Records:
 def _dvrma(p: Instance, log: Records) -> tuple[Indices, Indices, int, int, int]:
     m = empty_matching(p)
     holding = np.empty(p.rules.resources_per_user, np.int32)
-    s = _Search(no_preferences(p), np.zeros(m.holders.size), np.zeros(1, _PROGRESS), log, holding)
+    turns = np.empty(p.demand.size, np.int32)
+    shuffle(turns, derive(p.key, _TURNS))
+    inactive, counts = np.zeros(m.holders.size), np.zeros(1, _PROGRESS)
+    s = _Search(no_preferences(p), inactive, turns, counts, log, holding)
     _start_at_random(p, m, s)
     while True:
         _release(p, m, s)
@@ -101,25 +108,23 @@ def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
     lists, progress = s.lists, s.progress[0]
     moves_before = progress.moves
     for rank in range(renew_lists(p, m, lists)):
-        proposals = 0
-        for column in range(lists.proposers[rank]):
-            user = unsigned(lists.user[column])
-            if m.held[user] == p.demand[user]:
-                continue
-            progress.rounds += proposals == 0
-            proposals += 1
-            resource = choice(lists, rank, column)
-            if p.weight[user] <= s.bar[resource]:
-                lists.incompatible[resource, user] = True
-            else:
+        choices, proposals = lists.entry[rank], 0
+        progress.rounds += 1
+        for turn in range(s.turns.size):
+            user = unsigned(s.turns[turn])
+            claim = lists.claim[user] * (choices[user] != END_OF_LIST)
+            proposals += claim > 0.0
+            resource = resource_in(choices[user])
+            if claim > lists.bar[unsigned(resource)]:  # else the answer is no, as it stands
                 _propose(p, m, s, signed(user), resource)
         progress.proposals += proposals
+        progress.rounds -= proposals == 0
     return bool(progress.moves > moves_before)
 
 
 @kernel
 def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> None:
-    slot = _answer(p, m, user, resource)
+    slot = _answer(p, m, s, user, resource)
     if slot == _REJECT:
         s.lists.incompatible[resource, user] = True
     elif slot != _REJECT_FOR_ANCHOR:
@@ -135,14 +140,14 @@ def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> 
 
 
 @inline
-def _answer(p: Instance, m: Matching, user: int, resource: int) -> int:
+def _answer(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> int:
     """The resource's answer: the V2I contest, the blocking pair, or the least contributor."""
     if not has_access(p, m, user, resource):
         return _REJECT_FOR_ANCHOR
     first = last = rival_slot(p, m, user, resource)
     if first == NO_SLOT and m.holders[resource] == p.rules.users_per_resource:
         first, last = 0, m.holders[resource] - 1
-    headroom = p.weight[user] + _total_weight(p, m, resource) - m.worth[resource]
+    headroom = p.weight[user] + _could_wake(p, s, resource)
     answer, best_rise, on_trial = _REJECT, MIN_RISE, False
     for slot in range(first, last + 1):
         most = headroom
@@ -153,7 +158,7 @@ def _answer(p: Instance, m: Matching, user: int, resource: int) -> int:
             most -= p.weight[m.holder[resource, slot]]
         cost = penalty_change(p, m, resource, user, slot)
         # Spare the gains where even all holders being active would not pay.
-        if most - cost <= best_rise and not p.rules.share_power:
+        if most - cost <= best_rise:
             continue
         if not on_trial:
             put_on_trial(p, m, user, resource)
@@ -171,7 +176,7 @@ def _release(p: Instance, m: Matching, s: _Search) -> None:
     while True:
         moves_before = progress.moves
         for resource in range(m.holders.size):
-            if s.bar[resource] == 0.0:
+            if s.lists.bar[resource] == 0.0:
                 # Downwards, since the last holder takes the slot of one that leaves.
                 for slot in range(m.holders[resource] - 1, -1, -1):
                     _release_from(p, m, s, resource, slot)
@@ -221,30 +226,43 @@ def _note(p: Instance, m: Matching, s: _Search, user: int, resource: int, matche
     progress.changes += 1
 
     first, last = subframe * p.rules.subchannels, (subframe + 1) * p.rules.subchannels
-    s.lists.changed[resource] = True
-    if p.rules.share_power:  # the user's power has changed on all it holds in the subframe
-        for other in m.resource[user, : m.held[user]]:
-            s.lists.changed[other] |= first <= other < last
-    elif is_unlicensed(p, resource) and m.unlicensed[subframe, user] == matched:
-        first += p.rules.dedicated  # a disc has come or gone, and the penalty changed with it
-    else:
-        first, last = resource, resource + 1
+    renew_claim(p, m, s.lists, user)
+    if not p.rules.share_power:  # which would tie all resources of the subframe together
+        if is_unlicensed(p, resource) and m.unlicensed[subframe, user] == matched:
+            first += p.rules.dedicated  # a disc has come or gone, and the penalty with it
+        else:
+            first, last = resource, resource + 1
     if progress.rounds > 0:
         expire(s.lists, first, last)
-    s.bar[resource] = _bar(p, m, resource)
+    if not p.rules.share_power:
+        first, last = resource, resource + 1
+    for other in range(first, last):
+        s.inactive[other] = _total_weight(p, m, other) - m.worth[other]
+    for other in range(first, last):
+        s.lists.bar[other] = _bar(p, m, s, other)
 
 
 @inline
-def _bar(p: Instance, m: Matching, resource: int) -> float:
-    """The lightest weight on a saturated resource whose holders are all active; else 0.
+def _could_wake(p: Instance, s: _Search, resource: int) -> float:
+    """The weight of the inactive pairs that a change on a resource could reach."""
+    if not p.rules.share_power:
+        return float(s.inactive[resource])
+    first, total = subframe_of(p, resource) * p.rules.subchannels, 0.0
+    for other in range(first, first + p.rules.subchannels):
+        total += s.inactive[other]
+    return total
 
-    Only a heavier user can raise the objective there, unless areas or powers change too.
+
+@inline
+def _bar(p: Instance, m: Matching, s: _Search, resource: int) -> float:
+    """The lightest weight on a saturated resource with nothing to mend; else 0.
+
+    Only a heavier user can raise the objective there, unless the penalty area changes too.
     """
     if (
         m.holders[resource] < p.rules.users_per_resource
-        or m.worth[resource] < _total_weight(p, m, resource) - MIN_RISE
-        or p.rules.share_power
         or (p.rules.penalty > 0.0 and is_unlicensed(p, resource))
+        or _could_wake(p, s, resource) > MIN_RISE
     ):
         return 0.0
     lightest = np.inf

@@ -1,14 +1,14 @@
 """DV-RMA's preference lists P(V) and incompatible lists F(V, W).
 
-The lists of all users stand side by side as columns, longest first. Row n is then round n of a
-matching process, and one sorting network orders all columns at once in vectorised loops.
+The lists of all users stand side by side as columns. Row n is then round n of a matching process,
+and one sorting network orders all columns at once, in vectorised loops.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints
+from twin.arrays import Flags, Floats, Ints
 from twin.controller.instance import (
     Instance,
     is_unlicensed,
@@ -23,28 +23,20 @@ from twin.controller.schedulers.matching import (
     joining_signal_mw,
     power_share,
 )
-from twin.draws import derive, purpose, shuffle
 from twin.jit import entry, inline, kernel, signed, unsigned
 
 # An entry is the bits of its SINR, which sort as the rate does, with the resource in the lowest.
 _RESOURCE_BITS = 0x3FFF
-_TURNS = purpose("turns")
+END_OF_LIST = _RESOURCE_BITS  # an SINR of 0 on resource 0
 
 
 class Preferences(NamedTuple):
-    entry: Ints  # (longest possible list, users): [n, c] is the n-th choice of column c
-    user: Indices  # of each column
-    proposers: Indices  # by round: how many columns reach that far
+    entry: Ints  # (longest possible list, users): [n, i] is the n-th choice of user i
     incompatible: Flags  # (resources, users): W has rejected V, and is as it was then
-    changed: Flags  # by resource: its row of `disturbance_mw` is out of date
-    disturbance_mw: Floats  # (resources, users): noise and holders, at each user's receiver
-    listed: Flags  # (resources, users)
-    takers: Indices  # by resource: on how many lists it stands
-    length: Indices  # by user
-    column: Indices  # by user
-    turns: Indices  # the users in random order, so that no id is favoured
-    has_room: Flags
-    row: Floats
+    bar: Floats  # by resource: it is incompatible with any user that weighs no more than this
+    claim: Floats  # by user: its weight if it has room, else 0
+    row_mw: Floats  # working space, by user
+    total_mw: Floats
 
 
 @entry
@@ -53,29 +45,29 @@ def no_preferences(p: Instance) -> Preferences:
     anchors = min(p.rules.resources_per_user - 1, p.rules.subframes)
     longest = p.rules.subframes * p.rules.dedicated
     longest += anchors * (p.rules.subchannels - p.rules.dedicated)
-    turns = np.empty(users, np.int32)
-    shuffle(turns, derive(p.key, _TURNS))
     return Preferences(
         np.empty((longest, users), np.int64),
-        np.empty(users, np.int32),
-        np.empty(longest + 1, np.int32),
         np.zeros((resources, users), np.bool_),
-        np.ones(resources, np.bool_),
-        np.empty((resources, users)),
-        np.empty((resources, users), np.bool_),
-        np.empty(resources, np.int32),
-        np.empty(users, np.int32),
-        np.empty(users, np.int32),
-        turns,
-        np.empty(users, np.bool_),
+        np.zeros(resources),
+        np.empty(users),
+        np.empty(users),
         np.empty(users),
     )
 
 
 @inline
-def choice(lists: Preferences, rank: int, column: int) -> int:
-    """The resource at a place in a list."""
-    return int(~lists.entry[unsigned(rank), unsigned(column)] & _RESOURCE_BITS)
+def _entry(sinr: float, resource: int) -> int:
+    return int((np.float64(sinr).view(np.int64) | _RESOURCE_BITS) ^ resource)
+
+
+@inline
+def resource_in(entry: int) -> int:
+    return ~entry & _RESOURCE_BITS
+
+
+@inline
+def renew_claim(p: Instance, m: Matching, lists: Preferences, user: int) -> None:
+    lists.claim[user] = p.weight[user] * (m.held[user] < p.demand[user])
 
 
 @inline
@@ -89,123 +81,94 @@ def expire(lists: Preferences, first: int, last: int) -> None:
 
 @kernel
 def renew_lists(p: Instance, m: Matching, lists: Preferences) -> int:
-    """Give each user with room its list, by falling rate. Returns the longest one's length.
+    """Give each user with room its list, by falling rate. Returns the rows that they fill.
 
     A list leaves out what the user holds, what is below γth or incompatible, and the unlicensed
-    resources of subframes in which it has no anchor.
+    resources of subframes in which it has no anchor. By the paper's definition, a saturated
+    resource that cannot gain by any exchange is incompatible without being asked.
     """
+    heaviest = 0.0
     for user in range(p.demand.size):
-        lists.has_room[user] = m.held[user] < p.demand[user]
-        lists.length[user] = 0
-    lists.takers[:] = 0
+        renew_claim(p, m, lists, user)
+        heaviest = max(heaviest, lists.claim[user])
+    rows = 0
     for resource in range(m.holders.size):
-        if not is_unlicensed(p, resource):
-            _list_dedicated(p, m, lists, resource)
-    for subframe in range(p.rules.subframes):
-        if p.unlicensed_open[subframe]:
-            _list_unlicensed(p, m, lists, subframe)
-    longest = _assign_columns(lists)
-    _write_entries(p, m, lists)
-    _sort_columns(lists, longest)
-    return longest
+        if lists.bar[resource] < heaviest and not is_unlicensed(p, resource):
+            _list_dedicated(p, m, lists, resource, lists.entry[rows])
+            rows += 1
+    rows = _list_unlicensed(p, m, lists, rows)
+    _sort_columns(lists.entry, rows)
+    return rows
 
 
 @kernel
-def _list_dedicated(p: Instance, m: Matching, lists: Preferences, resource: int) -> None:
-    subframe, total_mw = subframe_of(p, resource), lists.disturbance_mw[resource]
-    incompatible, listed = lists.incompatible[resource], lists.listed[resource]
-    if lists.changed[resource]:
-        lists.changed[resource] = False
-        for user in range(total_mw.size):
-            total_mw[user] = p.noise_mw[user]
-        for slot in range(m.holders[resource]):
-            holder = signed(m.holder[resource, slot])
-            share = power_share(p, m, holder, subframe, 0)
-            received_row_mw(p, holder, resource, lists.row)
-            for user in range(total_mw.size):
-                total_mw[user] += share * lists.row[user]
-            total_mw[holder] = np.inf  # keeps the resource off its holders' lists
-    signal_mw = m.signal_mw[signal_row(p, resource)]
+def _list_dedicated(p: Instance, m: Matching, lists: Preferences, resource: int, row: Ints) -> None:
+    total_mw, incompatible = lists.total_mw, lists.incompatible[resource]
+    for user in range(row.size):
+        total_mw[user] = p.noise_mw[user]
+    for slot in range(m.holders[resource]):
+        holder = signed(m.holder[resource, slot])
+        share = power_share(p, m, holder, subframe_of(p, resource), 0)
+        received_row_mw(p, holder, resource, lists.row_mw)
+        for user in range(row.size):
+            total_mw[user] += share * lists.row_mw[user]
+        total_mw[holder] = np.inf  # keeps the resource off its holders' lists
+    signal_mw, bar = m.signal_mw[signal_row(p, resource)], lists.bar[resource]
     if p.rules.share_power:
-        for user in range(listed.size):
-            lists.row[user] = joining_signal_mw(p, m, user, resource)
-        signal_mw = lists.row
-    takers = np.int32(0)
-    for user in range(listed.size):
-        reaches = signal_mw[user] >= p.rules.threshold * total_mw[user]
-        listed[user] = reaches & lists.has_room[user] & (not incompatible[user])
-    for user in range(listed.size):
-        lists.length[user] += listed[user]
-        takers = np.int32(takers + listed[user])
-    lists.takers[resource] = takers
+        for user in range(row.size):
+            lists.row_mw[user] = joining_signal_mw(p, m, user, resource)
+        signal_mw = lists.row_mw
+    for user in range(row.size):
+        sinr = signal_mw[user] / total_mw[user]
+        listed = (sinr >= p.rules.threshold) & (lists.claim[user] > bar) & (not incompatible[user])
+        row[user] = _entry(sinr, resource) if listed else END_OF_LIST
 
 
 @kernel
-def _list_unlicensed(p: Instance, m: Matching, lists: Preferences, subframe: int) -> None:
+def _list_unlicensed(p: Instance, m: Matching, lists: Preferences, first_row: int) -> int:
     """Few users have an anchor in any one subframe, so their links are taken one by one."""
-    first, last = subframe * p.rules.subchannels, (subframe + 1) * p.rules.subchannels
-    lists.listed[first + p.rules.dedicated : last] = False
+    rows = first_row
     for user in range(p.demand.size):
-        anchored = (m.dedicated[subframe, user] > 0) & lists.has_room[user]
-        if not (anchored and unlicensed_allowed(p, user, subframe)):
-            continue
-        for resource in range(first + p.rules.dedicated, last):
-            if lists.incompatible[resource, user] or _holds(m, user, resource):
+        row = first_row
+        for k in range(m.held[user] if lists.claim[user] > 0.0 else 0):
+            subframe = subframe_of(p, m.resource[user, k])
+            if not unlicensed_allowed(p, user, subframe) or _came_before(p, m, user, k):
                 continue
-            total_mw = disturbance_mw(p, m, user, resource)
-            if joining_signal_mw(p, m, user, resource) >= p.rules.threshold * total_mw:
-                lists.disturbance_mw[resource, user] = total_mw
-                lists.listed[resource, user] = True
-                lists.length[user] += 1
-                lists.takers[resource] += 1
+            first = subframe * p.rules.subchannels
+            for resource in range(first + p.rules.dedicated, first + p.rules.subchannels):
+                hopeless = lists.claim[user] <= lists.bar[resource]
+                if hopeless or lists.incompatible[resource, user] or _holds(m, user, resource):
+                    continue
+                signal_mw = joining_signal_mw(p, m, user, resource)
+                sinr = signal_mw / disturbance_mw(p, m, user, resource)
+                if sinr >= p.rules.threshold:
+                    if row == rows:
+                        lists.entry[rows] = END_OF_LIST
+                        rows += 1
+                    lists.entry[row, user] = _entry(sinr, resource)
+                    row += 1
+    return rows
+
+
+@inline
+def _came_before(p: Instance, m: Matching, user: int, k: int) -> bool:
+    """Whether one of the user's first k resources is in the subframe of the next."""
+    found, subframe = False, subframe_of(p, m.resource[user, k])
+    for earlier in range(k):
+        found |= subframe_of(p, m.resource[user, earlier]) == subframe
+    return found
 
 
 @inline
 def _holds(m: Matching, user: int, resource: int) -> bool:
     found = False
     for k in range(m.held[user]):
-        found |= m.resource[user, k] == resource
+        found |= m.resource[user, unsigned(k)] == resource
     return found
 
 
 @kernel
-def _assign_columns(lists: Preferences) -> int:
-    """A counting sort of the users by falling length of list."""
-    lists.proposers[:] = 0
-    longest = 0
-    for length in lists.length:
-        lists.proposers[length] += 1
-        longest = max(longest, length)
-    column = 0
-    for length in range(longest, -1, -1):
-        column, lists.proposers[length] = column + lists.proposers[length], column
-    for user in lists.turns:
-        column = lists.proposers[lists.length[user]]
-        lists.proposers[lists.length[user]] += 1
-        lists.user[column], lists.column[user] = user, column
-    # Now proposers[n] counts the lists of length n or more; round n takes those that are longer.
-    for rank in range(longest):
-        lists.proposers[rank] = lists.proposers[rank + 1]
-    return longest
-
-
-@kernel
-def _write_entries(p: Instance, m: Matching, lists: Preferences) -> None:
-    for resource in range(m.holders.size):
-        if lists.takers[resource] == 0:
-            continue
-        listed, total_mw = lists.listed[resource], lists.disturbance_mw[resource]
-        signal_mw, subframe = m.signal_mw[signal_row(p, resource)], subframe_of(p, resource)
-        for user in range(listed.size):
-            if listed[user]:
-                sinr = power_share(p, m, user, subframe, 1) * signal_mw[user] / total_mw[user]
-                lists.length[user] -= 1
-                place = unsigned(lists.length[user]), unsigned(lists.column[user])
-                lists.entry[place] = (np.float64(sinr).view(np.int64) | _RESOURCE_BITS) ^ resource
-
-
-@kernel
-def _sort_columns(lists: Preferences, rows: int) -> None:
+def _sort_columns(entries: Ints, rows: int) -> None:
     """Batcher's merge exchange (Knuth, TAOCP 5.2.2, Algorithm M), largest first."""
     top = 1
     while 2 * top < rows:
@@ -216,9 +179,9 @@ def _sort_columns(lists: Preferences, rows: int) -> None:
         while gap > 0:
             for rank in range(rows - gap):
                 if rank & bit == wanted:
-                    upper, lower = lists.entry[rank], lists.entry[rank + gap]
-                    for column in range(lists.proposers[rank + gap]):
-                        a, b = upper[column], lower[column]
-                        upper[column], lower[column] = max(a, b), min(a, b)
+                    upper, lower = entries[rank], entries[rank + gap]
+                    for user in range(upper.size):
+                        a, b = upper[user], lower[user]
+                        upper[user], lower[user] = max(a, b), min(a, b)
             limit, wanted, gap = limit // 2, bit, limit - bit
         bit //= 2
