@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from twin.arrays import Floats, Indices, Ints
-from twin.jit import entry, inline, kernel
+from twin.jit import entry, inline, kernel, signed
 from twin.vectormath import ln
 
 # The finaliser of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
@@ -53,7 +53,7 @@ def uniform(key: int) -> float:
 @inline
 def below(key: int, count: int) -> int:
     """Uniform on 0 .. count − 1."""
-    return (((key >> 33) & 0x7FFFFFFF) * count) >> 31
+    return (((key >> 33) & 0x7FFFFFFF) * signed(count)) >> 31
 
 
 @inline

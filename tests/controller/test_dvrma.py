@@ -64,7 +64,11 @@ def test_round_n_of_the_first_process_takes_place_n_of_the_plain_lists(problem):
     for _, made, undone in (move for move in history if move[0] == 0):
         matching = matching - undone | made
     assert not cell.releasable(matching)
-    lists, start = [cell.preferences(matching, user) for user in cell.users], matching
+    start = matching
+    lists = [
+        [entry for entry in cell.preferences(start, user) if not cell.is_settled(start, entry[1])]
+        for user in cell.users
+    ]
     for rank in range(max(map(len, lists))):
         proposers = [i for i in cell.users if rank < len(lists[i]) and cell.has_room(matching, i)]
         if not proposers:

@@ -78,6 +78,18 @@ class Cell:
                 listed.append((self.sinr(matching | {pair}, pair), pair))
         return sorted((e for e in listed if e[0] >= self.threshold), key=lambda e: -e[0])
 
+    def is_settled(self, matching, pair):
+        """Incompatible by definition: saturated with active pairs, none of less worth."""
+        user, t, k = pair
+        holders = self.holders(matching, t, k)
+        within_reach = [p for p in matching if p[1] == t and (self.share_power or p[2] == k)]
+        return (
+            len(holders) == self.most_users
+            and (k < self.dedicated or self.penalty == 0)
+            and all(self.sinr(matching, p) >= self.threshold for p in within_reach)
+            and self.weight[user] <= min(self.weight[i] for i in holders)
+        )
+
     def ways_in(self, matching, pair):
         """The feasible matchings with this pair: beside the holders, or else in place of one."""
         if not self.broken(matching | {pair}):
