@@ -7,187 +7,209 @@ unlicensed band is filled first, with whole bundles; docs/schedulers.md describe
 import numpy as np
 
 from twin.arrays import Indices
-from twin.controller.instance import Instance, is_unlicensed, subframe_of
+from twin.controller.instance import Instance, unlicensed_allowed
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.cluster_growth import grow_clusters
-from twin.controller.schedulers.cluster_neighbours import find_neighbours, sweep_order
-from twin.controller.schedulers.cluster_seats import NOWHERE, free_seat, replaceable
-from twin.controller.schedulers.matching import (
-    MIN_RISE,
-    NO_SLOT,
-    Matching,
-    add,
-    empty_matching,
-    has_access,
-    is_needed_anchor,
-    matched_pairs,
-    power_share,
-    remove,
+from twin.controller.schedulers.cluster_neighbours import (
+    Neighbours,
+    added_penalty,
+    covered,
+    find_neighbours,
+)
+from twin.controller.schedulers.cluster_seats import (
+    DEDICATED,
+    NOWHERE,
+    UNLICENSED,
+    Seats,
+    empty_seats,
+    fits,
+    free_seat,
+    holding,
+    join,
+    leave,
+    next_share,
+    resources_of,
+    seated_pairs,
+    spread_power,
+    vacate,
 )
 from twin.draws import below, derive, mix
 from twin.jit import entry, inline, kernel, signed
 
-_EXCHANGES_PER_REQUEST = 1.0
+_PATIENCE = 50  # exchanges in a row that seat nobody new, before the search ends
 
 
 def cluster(problem: Problem) -> Allocation:
     """Clusters of discs in the unlicensed band, then the dedicated band, then exchanges."""
     p = problem.instance
-    m, tried = empty_matching(p), 0
-    places = p.rules.subframes * p.rules.dedicated * p.rules.users_per_resource
+    s, tried = empty_seats(p), 0
     turns = problem.rng().permutation(problem.users).astype(np.int32)
     turns = turns[np.argsort(-p.weight[turns], kind="stable")]
-    left_out = np.repeat(p.weight[turns], p.demand[turns])[places:]
-    if left_out.size and p.unlicensed_open.any():
-        tried = grow_clusters(p, m, find_neighbours(p, sweep_order(p)), left_out)
-    tried += _complete(p, m, turns)
-    return problem.allocation(*matched_pairs(m), rounds=1, proposals=tried)
+    left_out = np.repeat(p.weight[turns], p.demand[turns])[s.room[DEDICATED].sum() :]
+    is_open = bool(s.room[UNLICENSED].any())
+    near = find_neighbours(p, np.flatnonzero((p.demand > 1) & is_open))
+    if is_open and left_out.size:
+        tried += grow_clusters(p, s, near, left_out)
+    tried += _fill(p, s, near, turns)
+    tried += _exchange(p, s, near, turns.copy())
+    if is_open and _settle_discs(p, s, near, turns):
+        tried += _exchange(p, s, near, turns.copy())
+    return problem.allocation(*seated_pairs(s), rounds=1, proposals=tried)
+
+
+@kernel
+def _seat(p: Instance, s: Seats, near: Neighbours, user: int, band: int) -> bool:
+    """Give the user one more resource in a band, if one is free and worth its disc."""
+    for subframe in range(p.rules.subframes):
+        if s.room[band, subframe] == 0:
+            continue
+        has_disc = s.holds[UNLICENSED, subframe]
+        if band == UNLICENSED and not (
+            s.holds[DEDICATED, subframe, user]
+            and unlicensed_allowed(p, user, subframe)
+            and (has_disc[user] or added_penalty(near, has_disc, user) < p.weight[user])
+        ):
+            continue
+        share = next_share(p, s, user, subframe)
+        first, end = resources_of(p, band, subframe)
+        free = free_seat(p, s, user, first, end, share) if share else NOWHERE
+        if free != NOWHERE:
+            join(s, free)
+            spread_power(s, user, subframe, share)
+            return True
+    return False
 
 
 @entry
-def _complete(p: Instance, m: Matching, turns: Indices) -> int:
-    tried = _fill(p, m, turns)
-    _dissolve(p, m, np.empty(p.rules.resources_per_user, np.int32))
-    return tried + _exchange(p, m, np.empty(turns.size, np.int32))
-
-
-@kernel
-def _seat(p: Instance, m: Matching, user: int) -> float:
-    """Give the user one more resource, dedicated if possible, if that raises the objective."""
-    for band in range(2):
-        for subframe in range(p.rules.subframes):
-            first = subframe * p.rules.subchannels + band * p.rules.dedicated
-            end = (subframe + band) * p.rules.subchannels + (1 - band) * p.rules.dedicated
-            if first == end or not has_access(p, m, user, first):
-                continue
-            seat = free_seat(p, m, user, first, end, power_share(p, m, user, subframe, 1))
-            if seat != NOWHERE:
-                rise = add(p, m, user, seat)
-                if rise > MIN_RISE:
-                    return rise
-                remove(p, m, user, seat)
-    return 0.0
-
-
-@inline
-def _has_room(p: Instance, m: Matching, resource: int) -> bool:
-    """Whether the resource has a free place that is worth looking for a user for."""
-    subframe = subframe_of(p, resource)
-    in_use = m.discs.filled[subframe] > 0 if p.rules.penalty else p.unlicensed_open[subframe]
-    return bool(
-        m.holders[resource] < p.rules.users_per_resource
-        and (in_use or not is_unlicensed(p, resource))
-    )
-
-
-@kernel
-def _next_with_room(p: Instance, m: Matching, start: int) -> int:
-    for k in range(m.holders.size):
-        resource = start + k - m.holders.size * (start + k >= m.holders.size)
-        if m.holders[resource] < p.rules.users_per_resource and _has_room(p, m, resource):
-            return resource
-    return NOWHERE
-
-
-@inline
-def _fill(p: Instance, m: Matching, turns: Indices) -> int:
-    """Heavier users first; of equal ones, each gets a first resource before any gets a second."""
-    tried = first = free = 0
+def _fill(p: Instance, s: Seats, near: Neighbours, turns: Indices) -> int:
+    """The dedicated band: heavier users first, and of equal ones those that hold least."""
+    tried = first = room = 0
+    for subframe in range(p.rules.subframes):
+        room += s.room[DEDICATED, subframe]
     while first < turns.size:
         end = first + 1
         while end < turns.size and p.weight[turns[end]] == p.weight[turns[first]]:
             end += 1
         for held in range(p.rules.resources_per_user):
             for user in turns[first:end]:
-                if m.held[user] == held < p.demand[user]:
-                    free = _next_with_room(p, m, free)
-                    if free == NOWHERE:
-                        return tried
-                    _seat(p, m, signed(user))
+                if room and 0 < s.spare[user] == p.demand[user] - held:
+                    room -= _seat(p, s, near, signed(user), signed(DEDICATED))
                     tried += 1
         first = end
     return tried
 
 
-@inline
-def _dissolve(p: Instance, m: Matching, holding: Indices) -> None:
-    """Take away each disc whose user, or the objective, is better off without it."""
-    for user in range(p.demand.size):
-        for subframe in range(p.rules.subframes):
-            count = 0
-            if m.unlicensed[subframe, user] == 0 or p.rules.penalty == 0.0:
-                continue
-            for resource in m.resource[user, : m.held[user]]:
-                if is_unlicensed(p, resource) and subframe_of(p, resource) == subframe:
-                    holding[count] = resource
-                    count += 1
-            rise = 0.0
-            for resource in holding[:count]:
-                rise += remove(p, m, user, signed(resource))
-            kept = m.held[user]
-            for _ in range(count):
-                rise += _seat(p, m, user)
-            if rise <= MIN_RISE:
-                while m.held[user] > kept:
-                    remove(p, m, user, signed(m.resource[user, m.held[user] - 1]))
-                for resource in holding[:count]:
-                    add(p, m, user, signed(resource))
+@entry
+def _settle_discs(p: Instance, s: Seats, near: Neighbours, turns: Indices) -> bool:
+    """Take away the discs that do not pay, and add those that do. Was any taken away?
+
+    A disc's followers may have found no place, or the dedicated band may have room after all.
+    """
+    taken = False
+    for subframe in range(p.rules.subframes):
+        has_disc, gain = s.holds[UNLICENSED, subframe], 0.0
+        for together in (False, True):
+            for user in range(has_disc.size):
+                if has_disc[user] and (gain < 0.0 or not _pays(p, s, near, user, subframe)):
+                    held, taken = holding(s, user, subframe), True
+                    vacate(s, user, subframe)
+                    for _ in range(held):
+                        _seat(p, s, near, user, signed(DEDICATED))
+            for user in range(0 if together else has_disc.size):
+                if has_disc[user]:
+                    gain += p.weight[user] * has_disc[user]
+                    gain -= near.disc[user].cost - covered(near, has_disc, user, user)
+            if gain >= 0.0:
+                break
+    for user in turns:
+        seated = s.spare[user] < p.demand[user]
+        while seated and s.spare[user]:
+            seated = _seat(p, s, near, signed(user), signed(UNLICENSED))
+    return taken
 
 
 @inline
-def _exchange(p: Instance, m: Matching, asking: Indices) -> int:
-    """Users with requests left take over places at no loss, and those they displace move on."""
-    requests = count = 0
-    for user in range(p.demand.size):
-        requests += p.demand[user]
-        if m.held[user] < p.demand[user]:
-            asking[count] = user
-            count += 1
-    steps = int(_EXCHANGES_PER_REQUEST * min(requests, m.holders.size * p.rules.users_per_resource))
-    for step in range(steps):
+def _pays(p: Instance, s: Seats, near: Neighbours, user: int, subframe: int) -> bool:
+    """Whether the pairs that could not be dedicated ones are worth the user's disc."""
+    has_disc = s.holds[UNLICENSED, subframe]
+    pairs = signed(has_disc[user])
+    for t in range(p.rules.subframes):
+        if pairs and s.room[DEDICATED, t]:
+            first, end = resources_of(p, signed(DEDICATED), t)
+            pairs -= free_seat(p, s, user, first, end, 1.0) != NOWHERE
+    return bool(added_penalty(near, has_disc, user) <= p.weight[user] * pairs)
+
+
+@entry
+def _exchange(p: Instance, s: Seats, near: Neighbours, asking: Indices) -> int:
+    """Users with requests left take free places, or others' places so that those move on.
+
+    Every other exchange is on a resource with room, where a weak link may be keeping all out.
+    """
+    count = step = fruitless = 0
+    for user in asking:
+        asking[count] = user
+        count += s.spare[user] > 0
+    while count and fruitless < _PATIENCE:
         key = derive(mix(p.key), step)
-        start = below(key, m.holders.size)
-        free = _next_with_room(p, m, start)
-        if count == 0 or free == NOWHERE:
-            return step
-        place = below(mix(key), count)
-        user = signed(asking[place])
-        if _seat(p, m, user) == 0.0:
-            displaced = _take_over(p, m, user, free if step % 2 else start)
-            if displaced != NOWHERE:
-                asking[count] = displaced
-                count += 1
-        if m.held[user] == p.demand[user]:
+        start, place = below(key, s.resource.size), below(mix(key), count)
+        with_room, user = _next_with_room(p, s, start), signed(asking[place])
+        if with_room == NOWHERE:
+            break
+        step, fruitless, mover = step + 1, fruitless + 1, user
+        for is_displaced in (False, True):
+            seated = _seat(p, s, near, mover, signed(DEDICATED))
+            if seated or _seat(p, s, near, mover, signed(UNLICENSED)):
+                fruitless = 0
+                break
+            if is_displaced:
+                if s.spare[mover] == 1:
+                    asking[count] = mover
+                    count += 1
+                break
+            mover = _take_over(p, s, user, with_room if step % 2 else start)
+            if mover == NOWHERE:
+                break
+        if s.spare[user] == 0:
             count -= 1
             asking[place] = asking[count]
-    return steps
+    return step
 
 
 @inline
-def _take_over(p: Instance, m: Matching, user: int, start: int) -> int:
-    """Returns the displaced user, if it had all that it asked for and now has not."""
-    for k in range(min(m.holders.size, 2 * p.rules.subchannels)):
-        resource = (start + k) % m.holders.size
-        subframe = subframe_of(p, resource)
-        if not has_access(p, m, user, resource):
+def _next_with_room(p: Instance, s: Seats, start: int) -> int:
+    """The next resource with a free place, but for an unlicensed one that nobody uses."""
+    for k in range(s.resource.size):
+        resource = start + k - s.resource.size * (start + k >= s.resource.size)
+        place = s.resource[resource]
+        if place.band <= place.holders < p.rules.users_per_resource:
+            return resource
+    return NOWHERE
+
+
+@inline
+def _take_over(p: Instance, s: Seats, user: int, start: int) -> int:
+    """Put the user in the place of one who weighs no more, and return that one.
+
+    No anchor is lost, no disc comes or goes, and nobody's power rises.
+    """
+    for k in range(min(s.resource.size, 2 * p.rules.subchannels)):
+        resource = (start + k) % s.resource.size
+        band, subframe = s.resource[resource].band, s.resource[resource].subframe
+        has_disc = s.holds[UNLICENSED, subframe]
+        if band == UNLICENSED and not has_disc[user]:
             continue
-        if is_unlicensed(p, resource) and p.rules.penalty and not m.unlicensed[subframe, user]:
-            continue
-        share = power_share(p, m, user, subframe, 1)
-        slot = replaceable(p, m, user, resource, share, signed(0))
-        while slot != NO_SLOT and is_needed_anchor(p, m, m.holder[resource, slot], resource):
-            slot = replaceable(p, m, user, resource, share, slot + 1)
-        if slot == NO_SLOT:
-            continue
-        holder = signed(m.holder[resource, slot])
-        was_content = m.held[holder] == p.demand[holder]
-        rise = remove(p, m, holder, resource) + add(p, m, user, resource)
-        moved = _seat(p, m, holder)
-        if rise + moved > -MIN_RISE:
-            return holder if was_content and not moved else NOWHERE
-        if moved:
-            remove(p, m, holder, signed(m.resource[holder, m.held[holder] - 1]))
-        remove(p, m, user, resource)
-        add(p, m, holder, resource)
-        break
+        share = next_share(p, s, user, subframe)
+        for slot in range(s.resource[resource].holders if share else 0):
+            holder = s.seat[resource, slot].user
+            if (
+                p.weight[holder] <= p.weight[user]
+                and not (has_disc[holder] and s.holds[band, subframe, holder] == 1)
+                and not (p.rules.share_power and holding(s, holder, subframe) > 1)
+                and fits(p, s, user, resource, share, slot)
+            ):
+                join(s, resource)
+                leave(s, resource, slot)
+                spread_power(s, user, subframe, share)
+                return signed(holder)
     return NOWHERE

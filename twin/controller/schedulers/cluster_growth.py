@@ -10,109 +10,149 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Floats, Indices, Records, record_type
-from twin.controller.instance import Instance, unlicensed_allowed
-from twin.controller.schedulers.cluster_neighbours import Neighbours, added_penalty, note_disc
-from twin.controller.schedulers.cluster_seats import NOWHERE, made_seat
-from twin.controller.schedulers.matching import MIN_RISE, Matching, add, power_share, remove
-from twin.draws import derive, uniform
+from twin.controller.instance import Instance, received_mw, signal_row
+from twin.controller.schedulers.cluster_neighbours import Neighbours, added_penalty
+from twin.controller.schedulers.cluster_seats import (
+    DEDICATED,
+    NOWHERE,
+    UNLICENSED,
+    Seats,
+    fits,
+    free_seat,
+    join,
+    leave,
+    resources_of,
+    vacate,
+)
+from twin.draws import below, derive, uniform
 from twin.jit import entry, inline, kernel, signed
-from twin.radio.areas import comes_before
 
-_PATIENCE = 12  # bundles in a row that find no place, before a subframe counts as full
+_PATIENCE = 20  # bundles in a row that find no place, before a subframe counts as full
+_SAMPLES = 16  # other users on whom a link's hardiness is judged
 _TIE = 1e-7  # scores this close are ordered by lot
 _SUBFRAME = record_type(room=np.int64, v2i_room=np.int64, failures=np.int64)
-_CANDIDATE = record_type(score=np.float64, lot=np.float64, subframe=np.int64, disc_in=np.int64)
+_CANDIDATE = record_type(
+    weight=np.float64,
+    hardiness=np.float64,
+    lot=np.float64,
+    score=np.float64,
+    subframe=np.int64,  # where it has that score
+    disc_in=np.int64,  # the subframe of its latest disc
+    is_v2i=np.bool_,
+)
 
 
 class _Growth(NamedTuple):
-    near: Neighbours
     subframe: Records  # its free unlicensed places, and those that a V2I user could take
-    user: Records  # its score, where it has that score, and where its latest disc is
+    user: Records
     wish: Indices  # (users, subframes): the largest bundle that has not failed
     tournament: Indices  # node n holds the better of nodes 2n and 2n + 1; the leaves are the users
-    bundle: Indices
 
 
-@entry
-def grow_clusters(p: Instance, m: Matching, near: Neighbours, left_out: Floats) -> int:
+def grow_clusters(p: Instance, s: Seats, near: Neighbours, left_out: Floats) -> int:
     """Fill the unlicensed band while that pays, and return how many bundles were tried.
 
     `left_out` holds the weights of the requests that the dedicated band has no place for, heaviest
     first. Each unlicensed place serves one more of them, directly or by freeing a dedicated one.
     """
     users, unlicensed = p.demand.size, p.rules.subchannels - p.rules.dedicated
+    may_send = np.arange(p.rules.subframes) >= p.unlicensed_from[:, None]
     g = _Growth(
-        near,
         np.zeros(p.rules.subframes, _SUBFRAME),
         np.zeros(users, _CANDIDATE),
-        np.zeros((users, p.rules.subframes), np.int32),
-        np.zeros(2 * users, np.int32),
-        np.empty(unlicensed + 1, np.int32),
+        may_send * np.int32(unlicensed),
+        np.maximum(np.arange(-users, users, dtype=np.int32), 0),
     )
-    for t in range(p.rules.subframes):
-        g.subframe[t].room = p.unlicensed_open[t] * unlicensed * p.rules.users_per_resource
-        g.subframe[t].v2i_room = unlicensed
-    for user in range(users):
-        g.tournament[users + user] = user
-        g.user[user].disc_in = NOWHERE
-        # While users are scarce, V2I ones must come first: each needs resources without another.
+    g.subframe["room"], g.subframe["v2i_room"] = s.room[UNLICENSED], unlicensed
+    g.user["weight"], g.user["is_v2i"], g.user["disc_in"] = p.weight, p.is_v2i, NOWHERE
+    # Weak links block places, but where users are scarce they are needed to fill them.
+    are_plenty = bool(p.demand[~p.is_v2i].sum() >= s.room.sum())
+    return _grow(p, s, near, g, left_out, are_plenty)
+
+
+@entry
+def _grow(
+    p: Instance, s: Seats, near: Neighbours, g: _Growth, left_out: Floats, shun_weak: bool
+) -> int:
+    for user in range(g.user.size):
+        g.user[user].hardiness = _hardiness(p, s, user) if shun_weak else 1.0
         g.user[user].lot = _TIE * uniform(derive(p.key, user))
-        for t in range(p.rules.subframes):
-            g.wish[user, t] = unlicensed * unlicensed_allowed(p, user, t)
-    for user in range(users):
-        _rescore(p, m, g, user, left_out[0])
+    for user in range(g.user.size):
+        _rescore(s, near, g, user, left_out[0])
 
     placed = tried = 0
     while placed < left_out.size:
-        user = signed(g.tournament[1])
+        user, worth = signed(g.tournament[1]), left_out[placed]
         best, promised = g.user[user], g.user[user].score
         if promised <= 0.0:
             break
-        _rescore(p, m, g, user, left_out[placed])
-        if best.score < promised:
+        _rescore(s, near, g, user, worth)
+        if best.score < promised:  # the score was out of date: another may lead now
             continue
-        subframe = best.subframe
-        size = min(_bundle_size(p, m, g, user, subframe), left_out.size - placed)
+        t, state = best.subframe, g.subframe[best.subframe]
+        size = min(_bundle_size(s, g, user, t), left_out.size - placed)
+        found = _place_bundle(p, s, user, t, size)
         tried += 1
-        if _place_bundle(p, m, g, user, subframe, size):
+        if found > size:
             placed += size
-            for n in range(near.count[user]):
-                _rescore(p, m, g, signed(near.user[user, n]), left_out[placed - 1])
+            best.disc_in, g.wish[user, t] = t, 0
+            state.room, state.failures = state.room - size, 0
+            state.v2i_room -= size * best.is_v2i
+            for n in range(near.disc[user].neighbours):
+                _rescore(s, near, g, signed(near.neighbour[user, n].user), worth)
+        else:
+            # With less to send at once, a user that shares its power may still get through.
+            g.wish[user, t] = max(found * (found < size), size // 2 * p.rules.share_power)
+            state.failures += 1
+            state.room *= state.failures < _PATIENCE
     return tried
 
 
 @inline
-def _bundle_size(p: Instance, m: Matching, g: _Growth, user: int, subframe: int) -> int:
-    spare = p.demand[user] - m.held[user] - (m.dedicated[subframe, user] == 0)
-    size = min(signed(g.wish[user, subframe]), signed(spare), g.subframe[subframe].room)
-    return signed(min(size, g.subframe[subframe].v2i_room) if p.is_v2i[user] else size)
+def _hardiness(p: Instance, s: Seats, user: int) -> float:
+    """The share of other users whose interference it could bear from all other places."""
+    resource = p.rules.subframes // 2 * p.rules.subchannels
+    bearable_mw = s.signal_mw[signal_row(p, resource)][user] / p.rules.threshold - p.noise_mw[user]
+    borne = 0
+    for k in range(_SAMPLES):
+        other = below(derive(p.key, -1 - k), p.demand.size)
+        power_mw = (other != user) * received_mw(p, other, user, resource)
+        borne += power_mw * (p.rules.users_per_resource - 1) <= bearable_mw
+    return borne / _SAMPLES
 
 
 @inline
-def _prize(p: Instance, user: int, size: int, worth: float) -> float:
+def _bundle_size(s: Seats, g: _Growth, user: int, subframe: int) -> int:
+    size = min(signed(min(g.wish[user, subframe], s.spare[user] - 1)), g.subframe[subframe].room)
+    return signed(min(size, g.subframe[subframe].v2i_room) if g.user[user].is_v2i else size)
+
+
+@inline
+def _prize(g: _Growth, user: int, size: int, worth: float) -> float:
     """What a bundle is worth where the next request in line has this weight."""
-    return float(size * min(p.weight[user], worth) - max(0.0, worth - p.weight[user]))
+    weight = g.user[user].weight
+    return float(size * min(weight, worth) - max(0.0, worth - weight))
 
 
 @kernel
-def _rescore(p: Instance, m: Matching, g: _Growth, user: int, worth: float) -> None:
+def _rescore(s: Seats, near: Neighbours, g: _Growth, user: int, worth: float) -> None:
     """Score the user in its neighbours' subframes and in the emptiest one."""
-    near, own = g.near, g.user[user]
+    own, neighbours = g.user[user], near.disc[user].neighbours
     own.score = 0.0
-    if p.demand[user] - m.held[user] > 1:
-        emptiest, most = NOWHERE, 0
-        for t in range(p.rules.subframes):
-            room = g.subframe[t].room * _bundle_size(p, m, g, user, t)
+    if s.spare[user] > 1:
+        emptiest, most, last = NOWHERE, 0, NOWHERE
+        for t in range(g.subframe.size):
+            room = g.subframe[t].room * _bundle_size(s, g, user, t)
             if room > most:
                 emptiest, most = t, room
-        last = NOWHERE
-        for n in range(near.count[user] + 1):
-            t = emptiest if n == near.count[user] else g.user[near.user[user, n]].disc_in
+        for n in range(neighbours + 1):
+            t = emptiest if n == neighbours else g.user[near.neighbour[user, n].user].disc_in
             if t != NOWHERE and t != last:
-                score, last = _score(p, m, g, user, t, worth), t
-                if score > MIN_RISE and score + own.lot > own.score:
-                    own.score, own.subframe = score + own.lot, t
-    node = (p.demand.size + user) // 2
+                score, last = _score(s, near, g, user, t, worth), t
+                score *= 0.5 * (1.0 + own.hardiness) + own.lot
+                if score > own.score:
+                    own.score, own.subframe = score, t
+    node = (g.user.size + user) // 2
     while node:
         left, right = g.tournament[2 * node], g.tournament[2 * node + 1]
         g.tournament[node] = left if g.user[left].score >= g.user[right].score else right
@@ -120,52 +160,53 @@ def _rescore(p: Instance, m: Matching, g: _Growth, user: int, worth: float) -> N
 
 
 @inline
-def _score(p: Instance, m: Matching, g: _Growth, user: int, subframe: int, worth: float) -> float:
-    near, places = g.near, _bundle_size(p, m, g, user, subframe)
-    if places <= 0:
+def _score(s: Seats, near: Neighbours, g: _Growth, user: int, subframe: int, worth: float) -> float:
+    own_size = _bundle_size(s, g, user, subframe)
+    if own_size <= 0:
         return 0.0
-    gain = _prize(p, user, places, worth) - added_penalty(p, m, near, user, subframe)
-    for n in range(near.count[user]):
-        follower = signed(near.user[user, n])
-        size = _bundle_size(p, m, g, follower, subframe)
-        if size <= 0 or not comes_before(p.radius_m, user, follower):
-            continue
-        if places + size > g.subframe[subframe].room:
-            break
-        more = _prize(p, follower, size, worth) - near.disc[follower] + near.overlap[user, n]
-        if more * places > gain * size:
-            gain, places = gain + more, places + size
+    places = float(own_size)
+    gain = _prize(g, user, own_size, worth) - added_penalty(
+        near, s.holds[UNLICENSED, subframe], user
+    )
+    for n in range(near.disc[user].neighbours):
+        neighbour = near.neighbour[user, n]
+        follower = signed(neighbour.user)
+        size = 0 if neighbour.is_earlier else _bundle_size(s, g, follower, subframe)
+        if 0 < size <= g.subframe[subframe].room - places:
+            more = _prize(g, follower, size, worth) - near.disc[follower].cost + neighbour.overlap
+            if more * places > gain * size:
+                chance = g.user[follower].hardiness
+                gain, places = gain + chance * more, places + chance * size
     return gain / places
 
 
 @inline
-def _place_bundle(
-    p: Instance, m: Matching, g: _Growth, user: int, subframe: int, size: int
-) -> bool:
-    """Give the user an anchor and `size` unlicensed resources, or nothing."""
-    start, state = subframe * p.rules.subchannels, g.subframe[subframe]
-    edge, end = start + p.rules.dedicated, start + p.rules.subchannels
-    share, found = power_share(p, m, user, subframe, size + 1), 0
-    while found <= size:
-        first, last = (edge, end) if found < size else (start, edge)
-        seat = made_seat(p, m, user, first, last, share)
-        if seat == NOWHERE:
-            break
-        add(p, m, user, seat)
-        g.bundle[found] = seat
-        found += 1
-    if found > size:
-        note_disc(p, m, g.near, user, subframe)
-        g.user[user].disc_in, g.wish[user, subframe] = subframe, 0
-        state.room -= size
-        state.v2i_room -= size * p.is_v2i[user]
-        state.failures = 0
+def _place_bundle(p: Instance, s: Seats, user: int, subframe: int, size: int) -> int:
+    """Give the user `size` unlicensed resources and an anchor, or nothing. How many were found?"""
+    share = 1.0 / (size + 1) if p.rules.share_power else 1.0
+    for found in range(size + 1):
+        first, end = resources_of(p, UNLICENSED if found < size else DEDICATED, subframe)
+        if not _take_seat(p, s, user, first, end, share):
+            vacate(s, user, subframe)
+            return found
+    return size + 1
+
+
+@inline
+def _take_seat(p: Instance, s: Seats, user: int, first: int, end: int, share: float) -> bool:
+    """On a resource with room, or else on one whose holder can move to another of the range."""
+    free = free_seat(p, s, user, first, end, share)
+    if free != NOWHERE:
+        join(s, free)
         return True
-    for k in range(found):
-        remove(p, m, user, signed(g.bundle[k]))
-    # With less to send at once, a user that shares its power may still get through.
-    g.wish[user, subframe] = max(found * (found < size), size // 2 * p.rules.share_power)
-    state.failures += 1
-    if state.failures == _PATIENCE:
-        state.room = 0
+    for resource in range(first, end):
+        for slot in range(s.resource[resource].holders):
+            if fits(p, s, user, resource, share, slot):
+                holder = s.seat[resource, slot]
+                free = free_seat(p, s, holder.user, first, end, holder.share)
+                if free != NOWHERE:
+                    join(s, free)
+                    join(s, resource)
+                    leave(s, resource, slot)
+                    return True
     return False

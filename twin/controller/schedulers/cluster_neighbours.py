@@ -1,7 +1,7 @@
 """Whose discs overlap, and what a disc would add to a subframe's penalty.
 
-The figures hold for the middle of the cycle and for each user's nearest neighbours. They guide the
-search; the `Matching` keeps the true account.
+The figures hold for the middle of the cycle and for each user's nearest neighbours only: they guide
+the search, and are no part of any result.
 """
 
 import math
@@ -9,58 +9,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices
+from twin.arrays import Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import Instance, position_m
-from twin.controller.schedulers.matching import Matching
-from twin.jit import entry, inline, signed
+from twin.jit import entry, inline, kernel, signed
 from twin.radio.areas import comes_before, overlap_m2
 
 _MOST_NEIGHBOURS = 10
 _SWEEP = (0.8, 0.6)  # a unit vector askew to the roads of a grid
+_DISC = record_type(cost=np.float64, neighbours=np.int64)
+_NEIGHBOUR = record_type(overlap=np.float64, user=np.int32, is_earlier=np.bool_)
 
 
 class Neighbours(NamedTuple):
     """Areas are given times λ, that is in active pairs."""
 
-    disc: Floats  # by user
-    count: Indices
-    user: Indices  # (users, most): the one whose disc would add least comes first
-    overlap: Floats
-    covered: Floats  # (subframes, users): a disc's largest overlap with an earlier one
+    disc: Records  # by user
+    neighbour: Records  # (users, most): the one whose disc would add least comes first
 
 
-def sweep_order(p: Instance) -> Indices:
-    """The users who could use the unlicensed band, as a line that crosses the cell meets them."""
-    able = np.flatnonzero(p.demand > 1).astype(np.int32)
-    along_m = _SWEEP[0] * p.tx.x_m[able] + _SWEEP[1] * p.tx.y_m[able]
-    return able[np.argsort(along_m, kind="stable")]
+def find_neighbours(p: Instance, among: Ints) -> Neighbours:
+    """Who is near whom, among the users that could use the unlicensed band."""
+    near = Neighbours(
+        np.zeros(p.demand.size, _DISC), np.empty((p.demand.size, _MOST_NEIGHBOURS), _NEIGHBOUR)
+    )
+    if among.size and p.rules.penalty > 0.0:
+        near.disc["cost"] = p.rules.penalty * math.pi * p.radius_m**2
+        along_m = _SWEEP[0] * p.tx.x_m + _SWEEP[1] * p.tx.y_m
+        order = among[np.argsort(along_m[among], kind="stable")].astype(np.int32)
+        _sweep(p, near, order, along_m[order], p.radius_m.max())
+    return near
 
 
 @entry
-def find_neighbours(p: Instance, order: Indices) -> Neighbours:
-    users = p.demand.size
-    near = Neighbours(
-        np.empty(users),
-        np.zeros(users, np.int32),
-        np.empty((users, _MOST_NEIGHBOURS + 1), np.int32),
-        np.empty((users, _MOST_NEIGHBOURS + 1)),
-        np.zeros((p.rules.subframes, users)),
-    )
-    x_m, y_m, along_m = np.empty(order.size), np.empty(order.size), np.empty(order.size)
-    largest_m = 0.0
+def _sweep(
+    p: Instance, near: Neighbours, order: Indices, along_m: Floats, largest_m: float
+) -> None:
+    """Look both ways along the sweep, until no nearer user can come."""
+    x_m, y_m = np.empty(order.size), np.empty(order.size)
     for k in range(order.size):
-        i = order[k]
-        x_m[k], y_m[k] = position_m(p, p.tx, signed(i), p.rules.subframes // 2)
-        along_m[k] = _SWEEP[0] * p.tx.x_m[i] + _SWEEP[1] * p.tx.y_m[i]
-        near.disc[i] = p.rules.penalty * math.pi * p.radius_m[i] ** 2
-        largest_m = max(largest_m, p.radius_m[i])
-    if p.rules.penalty == 0.0:
-        return near
-
+        x_m[k], y_m[k] = position_m(p, p.tx, signed(order[k]), p.rules.subframes // 2)
     nearest, key = np.empty(_MOST_NEIGHBOURS + 1, np.int32), np.empty(_MOST_NEIGHBOURS + 1)
-    added = np.empty(_MOST_NEIGHBOURS + 1)
     for k in range(order.size):
-        i, found = order[k], 0
+        i, found = order[k], signed(0)
         reach_m2 = (p.radius_m[i] + largest_m) ** 2
         for step in (-1, 1):
             other = k + step
@@ -72,15 +62,18 @@ def find_neighbours(p: Instance, order: Indices) -> Neighbours:
                     if found == _MOST_NEIGHBOURS:
                         reach_m2 = key[found - 1]
                 other += step
-        for n in range(found):
+        count = signed(0)
+        for n in range(found):  # the same lists, now ordered by the area that each would add
             j = nearest[n]
             shared = p.rules.penalty * overlap_m2(p.radius_m[i], p.radius_m[j], key[n])
             if shared > 0.0:
-                _insert(added, near.user[i], signed(near.count[i]), near.disc[j] - shared, j)
-                near.count[i] += 1
-        for n in range(near.count[i]):
-            near.overlap[i, n] = near.disc[near.user[i, n]] - added[n]
-    return near
+                _insert(key, nearest, count, near.disc[j].cost - shared, j)
+                count += 1
+        near.disc[i].neighbours = count
+        for n in range(count):
+            neighbour, j = near.neighbour[i, n], nearest[n]
+            neighbour.user, neighbour.overlap = j, near.disc[j].cost - key[n]
+            neighbour.is_earlier = comes_before(p.radius_m, j, i)
 
 
 @inline
@@ -93,26 +86,22 @@ def _insert(keys: Floats, values: Indices, count: int, key: float, value: int) -
 
 
 @inline
-def added_penalty(p: Instance, m: Matching, near: Neighbours, user: int, subframe: int) -> float:
-    """What the user's disc would add: itself, less its overlap and what it covers of others."""
-    covered = relief = 0.0
-    for n in range(near.count[user]):
-        other = near.user[user, n]
-        if m.unlicensed[subframe, other]:
-            if comes_before(p.radius_m, other, user):
-                covered = max(covered, near.overlap[user, n])
-            else:
-                relief += max(0.0, near.overlap[user, n] - near.covered[subframe, other])
-    return float(near.disc[user] - covered - relief)
+def covered(near: Neighbours, has_disc: Indices, user: int, without: int) -> float:
+    """The user's largest overlap with an earlier disc among those of a subframe, but for one."""
+    largest = 0.0
+    for n in range(near.disc[user].neighbours):
+        other = near.neighbour[user, n]
+        if other.is_earlier and has_disc[other.user] and other.user != without:
+            largest = max(largest, other.overlap)
+    return largest
 
 
-@inline
-def note_disc(p: Instance, m: Matching, near: Neighbours, user: int, subframe: int) -> None:
-    """After the user's disc has joined the subframe."""
-    for n in range(near.count[user]):
-        other = signed(near.user[user, n])
-        if m.unlicensed[subframe, other]:
-            later = user if comes_before(p.radius_m, other, user) else other
-            near.covered[subframe, later] = max(
-                near.covered[subframe, later], near.overlap[user, n]
-            )
+@kernel
+def added_penalty(near: Neighbours, has_disc: Indices, user: int) -> float:
+    """What the user's disc adds to a subframe: itself, less what it overlaps and covers."""
+    added = near.disc[user].cost - covered(near, has_disc, user, user)
+    for n in range(near.disc[user].neighbours):
+        other = near.neighbour[user, n]
+        if has_disc[other.user] and not other.is_earlier:
+            added -= max(0.0, other.overlap - covered(near, has_disc, signed(other.user), user))
+    return float(added)

@@ -1,76 +1,194 @@
-"""Finding a user a place on a resource such that it, and all who are there, are active."""
+"""An allocation in which every pair is active, and the search for a place that keeps it so.
 
-from twin.controller.instance import Instance, received_mw, signal_row, subframe_of
-from twin.controller.schedulers.matching import NO_SLOT, Matching, add, power_share, remove
+Unlike a `Matching` it keeps no objective: a move is checked first and then made, and never undone
+for its cost. That makes it several times cheaper to change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.arrays import Floats, Indices, Records, record_type
+from twin.controller.instance import Instance, received_mw, signal_row, signals_mw
 from twin.jit import inline, kernel, signed
 
 NOWHERE = -1
+DEDICATED, UNLICENSED = range(2)
+_SEAT = record_type(share=np.float64, user=np.int64)  # the share of its user's power
+_RESOURCE = record_type(holders=np.int64, subframe=np.int64, band=np.int64)
+
+
+class Seats(NamedTuple):
+    """The slot after a resource's last holder is for the user that was last tried there."""
+
+    resource: Records
+    seat: Records  # (resources, Q + 1)
+    cross_mw: Floats  # (resources, Q + 1, Q + 1): from a slot's sender at full power to another's
+    signal_mw: Floats
+    spare: Indices  # by user: resources that it asks for and has not got
+    holds: Indices  # (bands, subframes, users)
+    room: Indices  # (bands, subframes): free places
+
+
+def empty_seats(p: Instance) -> Seats:
+    rules, slots = p.rules, p.rules.users_per_resource + 1
+    resource = np.zeros(rules.subframes * rules.subchannels, _RESOURCE)
+    resource["subframe"], subchannel = np.divmod(np.arange(resource.size), rules.subchannels)
+    resource["band"] = subchannel >= rules.dedicated
+    room = np.empty((2, rules.subframes), np.int32)
+    room[DEDICATED] = rules.dedicated
+    room[UNLICENSED] = (rules.subchannels - rules.dedicated) * p.unlicensed_open
+    return Seats(
+        resource,
+        np.zeros((resource.size, slots), _SEAT),
+        np.empty((resource.size, slots, slots)),
+        signals_mw(p),
+        p.demand.copy(),
+        np.zeros((2, rules.subframes, p.demand.size), np.int32),
+        room * np.int32(rules.users_per_resource),
+    )
+
+
+def seated_pairs(s: Seats) -> tuple[Indices, Indices]:
+    """Users and resources of all pairs, by resource."""
+    resource, slot = np.nonzero(np.arange(s.seat.shape[1]) < s.resource["holders"][:, None])
+    return s.seat["user"][resource, slot].astype(np.int32), resource.astype(np.int32)
 
 
 @inline
-def _fits(p: Instance, m: Matching, user: int, resource: int, share: float, without: int) -> bool:
-    """Whether all reach γth if the user joins with this share of its power and a slot leaves."""
-    subframe, slots = subframe_of(p, resource), m.holders[resource]
-    for slot in range(slots):
-        holder = m.holder[resource, slot]
+def resources_of(p: Instance, band: int, subframe: int) -> tuple[int, int]:
+    """The first resource of a band in a subframe, and the one after its last."""
+    start = subframe * p.rules.subchannels
+    edge = start + p.rules.dedicated
+    return (start, edge) if band == DEDICATED else (edge, start + p.rules.subchannels)
+
+
+@inline
+def _whole(s: Seats, subframe: int) -> range:
+    subchannels = s.resource.size // s.room.shape[1]
+    return range(subframe * subchannels, (subframe + 1) * subchannels)
+
+
+@inline
+def holding(s: Seats, user: int, subframe: int) -> int:
+    return signed(s.holds[DEDICATED, subframe, user] + s.holds[UNLICENSED, subframe, user])
+
+
+@inline
+def slot_of(s: Seats, user: int, resource: int) -> int:
+    for slot in range(s.resource[resource].holders):
+        if s.seat[resource, slot].user == user:
+            return slot
+    return NOWHERE
+
+
+@inline
+def _interference_mw(s: Seats, resource: int, slot: int, without: int) -> float:
+    total_mw = 0.0
+    for other in range(s.resource[resource].holders):
+        if other != slot and other != without:
+            total_mw += s.seat[resource, other].share * s.cross_mw[resource, other, slot]
+    return total_mw
+
+
+@inline
+def fits(p: Instance, s: Seats, user: int, resource: int, share: float, without: int) -> bool:
+    """Whether all reach γth if the user joins and the holder of the slot `without` leaves.
+
+    If so, `join` seats it. `without` may be NOWHERE.
+    """
+    seat, trial = s.seat[resource], s.resource[resource].holders
+    for slot in range(trial):
+        holder = seat[slot].user
         if holder == user or (slot != without and p.is_v2i[user] and p.is_v2i[holder]):
             return False
-    bearable_mw = share * m.signal_mw[signal_row(p, resource)][user] / p.rules.threshold
-    bearable_mw -= p.noise_mw[user]
-    for slot in range(slots):
+    signal_mw = s.signal_mw[signal_row(p, resource)][user]
+    bearable_mw = share * signal_mw / p.rules.threshold - p.noise_mw[user]
+    for slot in range(trial):
         if slot == without:
             continue
-        holder = signed(m.holder[resource, slot])
-        holders_share = power_share(p, m, holder, subframe, 0)
-        bearable_mw -= holders_share * received_mw(p, holder, user, resource)
+        holder = seat[slot].user
+        s.cross_mw[resource, slot, trial] = received_mw(p, holder, user, resource)
+        bearable_mw -= seat[slot].share * s.cross_mw[resource, slot, trial]
         if bearable_mw < 0.0:
             return False
-        disturbance_mw = p.noise_mw[holder] + share * received_mw(p, user, holder, resource)
-        for other in range(slots):
-            if other != slot and other != without:
-                others_share = power_share(p, m, signed(m.holder[resource, other]), subframe, 0)
-                disturbance_mw += others_share * m.cross_mw[resource, other, slot]
-        if holders_share * m.cross_mw[resource, slot, slot] < p.rules.threshold * disturbance_mw:
+        s.cross_mw[resource, trial, slot] = received_mw(p, user, holder, resource)
+        disturbance_mw = p.noise_mw[holder] + share * s.cross_mw[resource, trial, slot]
+        disturbance_mw += _interference_mw(s, resource, slot, without)
+        if seat[slot].share * s.cross_mw[resource, slot, slot] < p.rules.threshold * disturbance_mw:
             return False
+    seat[trial].user, seat[trial].share = user, share
+    s.cross_mw[resource, trial, trial] = signal_mw
     return bool(bearable_mw >= 0.0)
 
 
 @kernel
-def free_seat(p: Instance, m: Matching, user: int, first: int, end: int, share: float) -> int:
+def free_seat(p: Instance, s: Seats, user: int, first: int, end: int, share: float) -> int:
     """The first resource in a range that has room for the user and bears it, or NOWHERE."""
     for resource in range(first, end):
-        has_room = m.holders[resource] < p.rules.users_per_resource
-        if has_room and _fits(p, m, user, resource, share, NO_SLOT):
+        has_room = s.resource[resource].holders < p.rules.users_per_resource
+        if has_room and fits(p, s, user, resource, share, signed(NOWHERE)):
             return resource
     return NOWHERE
 
 
 @kernel
-def replaceable(
-    p: Instance, m: Matching, user: int, resource: int, share: float, first: int
-) -> int:
-    """The first slot from `first` on that the user could take over, or NO_SLOT."""
-    for slot in range(first, m.holders[resource]):
-        if _fits(p, m, user, resource, share, slot):
-            return slot
-    return NO_SLOT
+def join(s: Seats, resource: int) -> None:
+    """Seat the user that was last found to fit on the resource."""
+    _count(s, resource, s.seat[resource, s.resource[resource].holders].user, signed(1))
 
 
 @kernel
-def made_seat(p: Instance, m: Matching, user: int, first: int, end: int, share: float) -> int:
-    """As `free_seat` within one band of one subframe, but a holder may move aside for it."""
-    seat = free_seat(p, m, user, first, end, share)
-    if seat != NOWHERE:
-        return seat
-    for resource in range(first, end):
-        slot = replaceable(p, m, user, resource, share, signed(0))
-        while slot != NO_SLOT:
-            holder = signed(m.holder[resource, slot])
-            holders_share = power_share(p, m, holder, subframe_of(p, resource), 0)
-            aside = free_seat(p, m, holder, first, end, holders_share)
-            if aside != NOWHERE:
-                remove(p, m, holder, resource)
-                add(p, m, holder, aside)
-                return resource
-            slot = replaceable(p, m, user, resource, share, slot + 1)
-    return NOWHERE
+def leave(s: Seats, resource: int, slot: int) -> None:
+    """The last holder moves into the slot."""
+    seat, last = s.seat[resource], s.resource[resource].holders - 1
+    _count(s, resource, seat[slot].user, signed(-1))
+    seat[slot].user, seat[slot].share = seat[last].user, seat[last].share
+    for other in range(last + 1):
+        s.cross_mw[resource, slot, other] = s.cross_mw[resource, last, other]
+    for other in range(last):
+        s.cross_mw[resource, other, slot] = s.cross_mw[resource, other, last]
+
+
+@inline
+def _count(s: Seats, resource: int, user: int, more: int) -> None:
+    place = s.resource[resource]
+    place.holders += more
+    s.holds[place.band, place.subframe, user] += more
+    s.room[place.band, place.subframe] -= more
+    s.spare[user] -= more
+
+
+@kernel
+def vacate(s: Seats, user: int, subframe: int) -> None:
+    """Take away all that the user holds in a subframe."""
+    for resource in _whole(s, subframe):
+        slot = slot_of(s, user, resource)
+        if slot != NOWHERE:
+            leave(s, resource, slot)
+
+
+@inline
+def next_share(p: Instance, s: Seats, user: int, subframe: int) -> float:
+    """The user's share of power with one more resource; 0 if one it holds could not bear that."""
+    if not p.rules.share_power or holding(s, user, subframe) == 0:
+        return 1.0
+    share = 1.0 / (holding(s, user, subframe) + 1)
+    for resource in _whole(s, subframe):
+        slot = slot_of(s, user, resource)
+        if slot != NOWHERE:
+            disturbance_mw = p.noise_mw[user] + _interference_mw(s, resource, slot, slot)
+            if share * s.cross_mw[resource, slot, slot] < p.rules.threshold * disturbance_mw:
+                return 0.0
+    return share
+
+
+@kernel
+def spread_power(s: Seats, user: int, subframe: int, share: float) -> None:
+    """Set the share of its power that the user puts on each resource of the subframe."""
+    if share == 1.0:
+        return
+    for resource in _whole(s, subframe):
+        slot = slot_of(s, user, resource)
+        if slot != NOWHERE:
+            s.seat[resource, slot].share = share
