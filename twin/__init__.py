@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from twin.record import Run, export, load
     from twin.runner import run
     from twin.simulation import Simulation
+    from twin.study.paper.reproduction import reproduce
     from twin.study.sweeps import sweep
     from twin.view.report import report
 
@@ -31,6 +32,7 @@ __all__ = [
     "export",
     "load",
     "report",
+    "reproduce",
     "resolve",
     "run",
     "sweep",
@@ -45,6 +47,7 @@ _HOMES = {
     "export": "twin.record",
     "load": "twin.record",
     "report": "twin.view.report",
+    "reproduce": "twin.study.paper.reproduction",
     "resolve": "twin.config",
     "run": "twin.runner",
     "sweep": "twin.study.sweeps",

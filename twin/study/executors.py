@@ -24,7 +24,7 @@ _BY_SWEEP: dict[str, Processes] = {}
 def on_this_machine(workers: int, notify: Callable[[str], None]) -> Iterator[Submit]:
     processes, threads = Processes(notify), ThreadPoolExecutor(workers, "twin-point")
     try:
-        yield partial(threads.submit, processes.run)
+        yield lambda job: threads.submit(processes.run, job)
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         processes.close()

@@ -52,7 +52,7 @@ class Point:
         return {
             **settings,
             **self.file_hashes,
-            **self.arguments,
+            **json.loads(json.dumps(self.arguments)),  # as they are read back
             "the software": software_digest(self.measure),
         }
 

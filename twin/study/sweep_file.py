@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,23 +14,14 @@ from twin.config.keys import fold, leaves
 from twin.config.values import clean, show
 from twin.errors import ParameterError
 from twin.study.metrics import DEFAULT_METRICS
+from twin.study.plot_requests import Plot, at, read_flag, read_names, read_plot
 from twin.study.points import InputFiles, Point
 
 MAX_POINTS = 100_000
 DEFAULT_SEEDS = 3
 
 _OWN_KEYS = ("seeds", "metrics", "keep_runs", "axes", "cases", "plots")
-_PLOT_KEYS = ("x", "y", "lines", "panels", "name", "title", "x_label", "y_label", "log_x", "log_y")
 _SETTINGS_TABLES = {key.partition(".")[0] for key in KEYS}
-
-
-class Plot(NamedTuple):
-    name: str
-    x: str  # a column, or a metric
-    y: str
-    lines: tuple[str, ...]
-    panels: str | None
-    options: dict[str, Any]  # title, x_label, y_label, log_x, log_y
 
 
 @dataclass(frozen=True)
@@ -62,7 +52,7 @@ def read_sweep(path: str | os.PathLike[str]) -> Design:
     shared = _axes(file, "axes", own.get("axes", {}))
     cases = [_case(part, table, shared) for part, table in _tables(file, "cases", own)]
     cases = cases or [_Case(None, shared)]
-    with _at(file.place_of("seeds" if "seeds" in own else "seed")):
+    with at(file.place_of("seeds" if "seeds" in own else "seed")):
         seeds = _seeds(file, own.get("seeds"), base)
     count = len(seeds) * sum(math.prod(len(a.values) for a in c.axes.values()) for c in cases)
     if count > MAX_POINTS:
@@ -74,12 +64,12 @@ def read_sweep(path: str | os.PathLike[str]) -> Design:
     columns = ("case", *varied) if any(case.name for case in cases) else varied
     points = tuple(_points(SettingsFile(file.path, file.text, base), cases, columns, seeds))
 
-    with _at(file.place_of("metrics")):
-        names = _names("metrics", own.get("metrics", DEFAULT_METRICS))
+    with at(file.place_of("metrics")):
+        names = read_names("metrics", own.get("metrics", DEFAULT_METRICS))
     metrics = dict.fromkeys(names or DEFAULT_METRICS, file.place_of("metrics"))
     plots: dict[str, Plot] = {}
     for part, table in _tables(file, "plots", own):
-        plot = _plot(part, table, columns)
+        plot = read_plot(part, table, columns)
         if plots.setdefault(plot.name.lower(), plot) is not plot:
             raise ParameterError(
                 f"{part.place_of('plots')}: two plots are named {plot.name}: give one another name"
@@ -87,17 +77,9 @@ def read_sweep(path: str | os.PathLike[str]) -> Design:
         for axis, key in ("x", plot.x), ("y", plot.y):
             if key not in columns:
                 metrics.setdefault(key, part.place_of(f"plots.{axis}"))
-    with _at(file.place_of("keep_runs")):
-        keep_runs = _flag("keep_runs", own.get("keep_runs", False))
+    with at(file.place_of("keep_runs")):
+        keep_runs = read_flag("keep_runs", own.get("keep_runs", False))
     return Design(columns, points, metrics, tuple(plots.values()), keep_runs)
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except ParameterError as error:
-        raise ParameterError(f"{place}: {error}") from None
 
 
 def _split(file: SettingsFile) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -106,7 +88,7 @@ def _split(file: SettingsFile) -> tuple[dict[str, Any], dict[str, Any]]:
     base: dict[str, Any] = {}
     for spelling, value in file.data.items():
         key = fold(spelling)
-        with _at(file.place_of(spelling)):
+        with at(file.place_of(spelling)):
             if key in own:
                 raise ParameterError(f"{key} is set twice: keep one")
             if key in ("settings", "base", "config", "format", "sweep"):
@@ -151,7 +133,7 @@ def _axes(file: SettingsFile, table: str, given: Any, *, single: bool = False) -
     axes: dict[str, _Axis] = {}
     for spelling, value in leaves(given):
         place = file.place_of(f"{table}.{spelling}")
-        with _at(place):
+        with at(place):
             key = canonical_key(spelling)
             if key == "seed":
                 raise ParameterError("list the seeds at the top of the file: seeds = [1, 2, 3]")
@@ -199,7 +181,8 @@ def _seeds(file: SettingsFile, given: Any, base: Mapping[str, Any]) -> range | l
         seeds = [clean("seed", each, file.path.parent) for each in listed]
     except ParameterError:
         seeds = [None]
-    if any(seed is None or not 0 <= seed < 2**31 for seed in seeds) or given in (0, "0"):
+    lowest = 0 if isinstance(given, list) else 1
+    if any(seed is None or not lowest <= seed < 2**31 for seed in seeds):
         raise ParameterError(
             f"seeds must be a count such as 5, or whole numbers such as [1, 2, 3], "
             f"not {show(given)}"
@@ -244,63 +227,3 @@ def _validated(
         )
         message = f"{next(places, base.path)}: {message}"
     raise ParameterError(message)
-
-
-def _plot(file: SettingsFile, table: dict[str, Any], columns: tuple[str, ...]) -> Plot:
-    given: dict[str, Any] = {}
-    for spelling, value in table.items():
-        with _at(file.place_of(f"plots.{spelling}")):
-            given[fold(spelling)] = _plot_value(fold(spelling), value, columns)
-    if not {"x", "y"} <= given.keys():
-        raise ParameterError(f"{file.place_of('plots')}: a plot needs both x and y")
-    x, y, panels = given.pop("x"), given.pop("y"), given.pop("panels", None)
-    others = [column for column in columns if column not in (x, panels)]
-    lines = given.pop("lines", ())
-    if x in columns:  # a line may have only one value at each x
-        lines = (*lines, *(column for column in others if column not in lines))
-    return Plot(
-        given.pop("name", re.sub(r"[^\w.]", "_", f"{y}_by_{x}")), x, y, lines, panels, given
-    )
-
-
-def _plot_value(key: str, value: Any, columns: tuple[str, ...]) -> Any:
-    if key not in _PLOT_KEYS:
-        raise ParameterError(f"a plot has no {key}: it takes {', '.join(_PLOT_KEYS)}")
-    if key.startswith("log_"):
-        return _flag(key, value)
-    if key == "name":
-        name = str(value).strip()
-        if not re.fullmatch(r"\w[\w .-]{0,99}", name) or name.lower() in ("points", "results"):
-            raise ParameterError(
-                f"a plot cannot be named {show(name)}: use letters, digits and hyphens, "
-                "and neither points nor results"
-            )
-        return name
-    if key not in ("x", "y", "lines", "panels"):
-        return str(value).strip()
-    names = _names(key, value)
-    if key != "lines" and len(names) != 1:
-        raise ParameterError(f"{key} takes one name, not {show(value)}")
-    for name in names:
-        if key == "y" and (name in columns or name in KEYS):
-            raise ParameterError(f"y must be a metric, and {name} is a setting")
-        if name not in columns and (key in ("lines", "panels") or name in KEYS):
-            raise ParameterError(
-                f"{name} does not vary in this sweep, in which these do: "
-                f"{', '.join(columns) or 'none'}"
-            )
-    return names if key == "lines" else names[0]
-
-
-def _names(key: str, value: Any) -> tuple[str, ...]:
-    names = value.split(",") if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
-        raise ParameterError(f'{key} takes dotted names such as "vanet.cbr", not {show(value)}')
-    return tuple(dict.fromkeys(fold(name) for name in names))
-
-
-def _flag(key: str, value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ParameterError(f"{key} must be true or false, not {show(value)}")
-    return word in ("true", "yes", "on", "1")

@@ -11,9 +11,11 @@ from twin.config import KEYS
 from twin.config.keys import unit_of
 from twin.config.values import show
 from twin.study.drawing import draw_curve, new_figure, render
-from twin.study.sweep_file import Plot
+from twin.study.plot_requests import Plot
 
 _PANELS_ACROSS = 3
+# A line of one point is often a baseline, on which the other lines end.
+_ALONE: dict[str, Any] = {"linestyle": "", "markersize": 9, "markerfacecolor": "none", "zorder": 3}
 
 
 def draw(
@@ -39,9 +41,12 @@ def draw(
             for line, curve in _groups(in_panel, lines).items():
                 label = ", ".join(map(_text, line))
                 curve = curve.sort(x) if plot.x in columns else curve
-                draw_curve(
-                    axes, curve, x, looks.index(line), label=label, ls="" if categories else "-"
-                )
+                style = _ALONE if curve.height == 1 else {"linestyle": ""} if categories else {}
+                draw_curve(axes, curve, x, looks.index(line), label=label, **style)
+            for axis, values in (axes.xaxis, shown[x]), (axes.yaxis, shown["mean"]):
+                if (values.abs() >= 10_000).any():
+                    axis.set_major_formatter("{x:,.10g}")
+                    axis.get_major_locator().set_params(nbins=5)
             if plot.panels and panel:
                 axes.set_title(f"{plot.panels} = {_text(panel[0])}")
             if categories:

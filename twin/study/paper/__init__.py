@@ -1,0 +1,1 @@
+"""The paper's results section, measured: `twin reproduce`."""
