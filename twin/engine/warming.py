@@ -1,45 +1,108 @@
 """Getting the kernels ready before the first step, and telling the user when that takes long."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from typing import Any
 
 import numpy as np
 from numba.core import event
 
-from twin.controller.problem import Scheduler
+from twin.controller.problem import Problem, Scheduler
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts
-from twin.engine.workers import Workers
+from twin.engine.planning import Planner, Requests
+from twin.engine.workers import Workers, usable_cores
+from twin.results.summary import Summary
 from twin.traffic.source import Newcomer, Snapshot
+from twin.users.population import Population
 
-_COMPILING = "Compiling the radio kernels. This takes about a minute, once: they are cached."
+_COMPILING = "Compiling the radio kernels. This can take a minute, once: they are cached."
 
 
 class _FirstCompile(event.Listener):
-    def __init__(self, notify: Callable[[str], None]) -> None:
-        self._notify: Callable[[str], None] | None = notify
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._actions = [action]
 
-    def on_start(self, started: event.Event) -> None:
-        if self._notify and started.data["dispatcher"].py_func.__module__.startswith("twin."):
-            notify, self._notify = self._notify, None
-            notify(_COMPILING)
+    def on_start(self, started: Any) -> None:
+        if self._actions and started.data["dispatcher"].py_func.__module__.startswith("twin."):
+            self._actions.pop()()
 
-    def on_end(self, ended: event.Event) -> None:
-        """Nothing to say."""
+    def on_end(self, ended: Any) -> None:
+        """Only the start matters."""
 
 
-@contextmanager
-def announcing_compilation(notify: Callable[[str], None]) -> Iterator[None]:
-    with event.install_listener("numba:compile", _FirstCompile(notify)):
-        yield
+def _on_first_compile(action: Callable[[], object]) -> AbstractContextManager[Any]:
+    """Do something when a kernel turns out not to be in the cache."""
+    return event.install_listener("numba:compile", _FirstCompile(action))
+
+
+def announcing_compilation(notify: Callable[[str], None]) -> AbstractContextManager[Any]:
+    return _on_first_compile(lambda: notify(_COMPILING))
 
 
 def warm_kernels(parts: Parts, scheduler: Scheduler | None) -> None:
-    """Run one cycle with a few made-up vehicles, so that the first real step is as fast as any."""
+    """Run one cycle with a few made-up vehicles, so that the first real step is as fast as any.
+
+    The scheduler is half of all there is to compile, and numba compiles on one core. So while
+    this process compiles it, a second one puts the rest into the cache.
+    """
+    if scheduler is not None and (parts.settings.threads or usable_cores()) > 1:
+        with ExitStack() as stack:
+            others: list[subprocess.Popen[bytes]] = []
+            with _on_first_compile(lambda: others.append(_compile_the_rest(parts, stack))):
+                scheduler(_made_up_problem(parts))
+            for other in others:
+                other.wait()
+    engine = Engine(parts, 0, scheduler or (lambda problem: []), Workers(1), in_order=True)
+    Summary(engine, parts.cycle_us).add(engine.step(_made_up_snapshot(parts), 0, parts.cycle_us))
+
+
+def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]:
+    """If that process fails, this one compiles what is missing, and shows any error."""
+    other = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+    )
+    stack.callback(other.wait)
+    stack.callback(other.kill)
+    assert other.stdin is not None
+    with suppress(OSError), other.stdin:
+        pickle.dump(parts, other.stdin)
+    return other
+
+
+def _made_up_snapshot(parts: Parts) -> Snapshot:
     roles = ("v2i", "v2v", "v2v", "vanet", "vanet")
     newcomers = tuple(Newcomer(str(k), "passenger", role) for k, role in enumerate(roles))
     x_m, y_m = parts.base_stations_m[0, :, None] + 10.0 * np.arange(len(roles))
     still = np.zeros(len(roles))
-    snapshot = Snapshot(0, np.arange(len(roles), dtype=np.int32), x_m, y_m, still, still, newcomers)
-    engine = Engine(parts, 0, scheduler or (lambda problem: []), Workers(1), in_order=True)
-    engine.step(snapshot, 0, parts.cycle_us)
+    return Snapshot(0, np.arange(len(roles), dtype=np.int32), x_m, y_m, still, still, newcomers)
+
+
+def _made_up_problem(parts: Parts) -> Problem:
+    population = Population(0, parts.customs, parts.channel, parts.walls, parts.base_stations_m[:1])
+    users = population.update(_made_up_snapshot(parts), 0, parts.cycle_us)
+    zeros, ones = np.zeros(users.tx.size, np.int32), np.ones(users.tx.size)
+    asked = Requests(
+        cycle=0,
+        ahead_s=0.0,
+        channel=zeros[:1],
+        cellular_period=np.ones((1, parts.rules.subframes), np.bool_),
+        unlicensed_from=zeros,
+        radius_m=ones,
+        demand=zeros + 1,
+        weight=ones,
+        waited_cycles=zeros,
+    )
+    return Planner(parts, 0, 0, users, users.nodes, population.ids).problem(asked)
+
+
+if __name__ == "__main__":
+    warm_kernels(pickle.load(sys.stdin.buffer), None)

@@ -82,9 +82,13 @@ class Summary:
         access_us = frames["settled_us"] - frames["airtime_us"] - frames["generated_us"]
         self._access.add(access_us[frames["attempts"] > 0])
         self._cellular.add(packets, vehicles)
+        delivered, is_v2i = packets["outcome"] == out.DELIVERED, packets["receiver"] < 0
+        for kind, own in (("v2i", is_v2i), ("v2v", ~is_v2i)):
+            sums[f"{kind} settled"] += int(own.sum())
+            sums[f"{kind} delivered"] += int(delivered[own].sum())
         bins = self._bin(packets["distance_m"])
         self._settled += self._histogram(bins)
-        self._delivered += self._histogram(bins[packets["outcome"] == out.DELIVERED])
+        self._delivered += self._histogram(bins[delivered])
 
     def figures(self) -> dict[str, Any]:
         sums, rules = self._sums, self._engine.parts.rules
@@ -173,6 +177,8 @@ class Summary:
             **accounts(
                 self._cellular.outcomes, _CELLULAR_CAUSES, generated=generated, queued=queued
             ),
+            "delivery_ratio_v2i": ratio(self._sums["v2i delivered"], self._sums["v2i settled"]),
+            "delivery_ratio_v2v": ratio(self._sums["v2v delivered"], self._sums["v2v settled"]),
             **self._service_figures(self._cellular, stations=False),
             "age_ms": ratio(age_us / 1000, samples),
             "prr_closest": closest,
