@@ -21,9 +21,11 @@ from twin.engine.workers import Workers
 from twin.errors import ParameterError
 from twin.own_scheduler import choose_scheduler, name_of
 from twin.radio.channel import POWER_LAW
+from twin.results.frames import Frames
 from twin.results.step import StepResult
 from twin.results.summary import Summary
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
+from twin.units import US_PER_S
 
 
 def _to_stderr(message: str) -> None:
@@ -116,14 +118,15 @@ class Simulation:
 
     def _lockstep(self, state: _Started) -> Generator[StepResult, None, None]:
         traffic, engine = state.traffic, state.engine
-        origin_us, asked_s = None, time.perf_counter()
+        frames, origin_us, asked_s = None, 0, time.perf_counter()
         for step, snapshot in enumerate(traffic):
             self._waited_for_sumo_s += time.perf_counter() - asked_s
-            origin_us = snapshot.time_us if origin_us is None else origin_us
+            if frames is None:  # the radio's clock starts at the first recorded step
+                origin_us = snapshot.time_us
+                frames = Frames(engine.parts, origin_us, engine.population.ids)
             radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
             state.workers.run("radio", state.summary.add, radio)
-            ids = engine.population.ids
-            yield StepResult(step, snapshot.time_us, origin_us, radio, engine.parts, ids)
+            yield StepResult(step, snapshot.time_us / US_PER_S, radio, frames)
             asked_s = time.perf_counter()
 
     @property

@@ -16,6 +16,13 @@ class Step:
     def __init__(self, step):
         self.step = step
 
+    def rows(self, name):
+        return self.table(name).height
+
+    @classmethod
+    def stack(cls, steps, name):
+        return pl.concat(step.table(name) for step in steps)
+
     def table(self, name):
         shared = {"step": self.step, "time_s": self.step * 0.1}
         rows = {

@@ -26,6 +26,7 @@ class Band:
         self.esss = Esss(parts.sharing, len(parts.base_stations_m))
         channels = range(parts.sharing.channels)
         self.media = [Medium(parts.phy, channel, parts.rules.subframes) for channel in channels]
+        self._channels = np.array(channels)[:, None, None]
         self._silences = parts.settings.coexistence.interference == "silenced"
 
     def rosters(self, users: Users, nodes: Nodes) -> list[Records]:
@@ -74,20 +75,28 @@ class Band:
                     until_us = np.maximum(until_us, heard_us)
         return until_us - now_us
 
+    def occupancy(self, period: Flags, has_users: Flags) -> Flags:
+        """(channels, subframes, cells): where a cell's cellular `period` lies.
+
+        A cell without users has nobody to occupy the channel.
+        """
+        return np.asarray(((self.esss.channel == self._channels) & has_users) & period.T, order="C")
+
     def run_cycle(
-        self, medium: Medium, cycle: int, period: Flags, has_users: Flags, sent: Records | None
+        self, medium: Medium, cycle: int, period: Flags, occupancy: Flags, sent: Records | None
     ) -> Records:
-        """Simulate a channel beside the cells' cellular `period`. Returns its frames."""
-        start_us, esss = cycle * self._parts.cycle_us, self.esss
-        # A cell without users has nobody to occupy the channel.
-        occupied = (esss.channel == medium.channel) & has_users
-        silenced = np.ascontiguousarray(period.T & (occupied & self._silences))
-        beside = sent if self._parts.interferes and period[occupied].any() else None
-        frames = medium.run_cycle(cycle, start_us, silenced, beside)
+        """Simulate a channel beside the cellular transmissions. Returns its frames."""
+        start_us, occupied = cycle * self._parts.cycle_us, occupancy[medium.channel]
+        if self._silences:
+            frames = medium.run_cycle(cycle, start_us, occupied)
+        else:
+            beside = sent if occupied.any() else None
+            frames = medium.run_cycle(cycle, start_us, np.zeros_like(occupied), beside)
         if not self._parts.settings.statistics.cbr_own_frames:
             medium.discount_own_frames(frames, start_us)
-        if esss.senses:
-            esss.measure(medium.channel, start_us // SUBFRAME_US, period, frames, medium.heard_mw)
+        if self.esss.senses:
+            now_ms = start_us // SUBFRAME_US
+            self.esss.measure(medium.channel, now_ms, period, frames, medium.heard_mw)
         return frames
 
     def _clear_of_the_ends(self, nodes: Nodes) -> Flags:

@@ -1,8 +1,9 @@
 """Every SPS cycle of a step, in order: ESSS, the schedulers, VANET, and what came of it."""
 
-from concurrent.futures import Future
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ from twin.users.population import Population, Users
 from twin.users.roles import VANET
 from twin.users.service import CELL_CYCLE, SERVICE, count_service
 from twin.vanet.phy import BANDWIDTH_HZ
+
+_FEWEST_FOR_THREADS = 300  # vehicles; with fewer, handing a job over takes longer than the job
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class _Cycle(NamedTuple):
 
     view: _View
     asked: Requests
-    plans: list[Future[Records]]
+    plans: list[Callable[[], Records]]  # each waits for its result
     cells: Records
 
 
@@ -84,6 +87,7 @@ class Engine:
         """Run the cycles that start within the step."""
         parts, run = self.parts, self._workers.run
         users = run("radio", self.population.update, snapshot, time_us, step_us)
+        self._workers.pooled = snapshot.vehicle.size >= _FEWEST_FOR_THREADS
         self.service.reserve(len(self.population.ids))
         cycles = range(-(-time_us // parts.cycle_us), -(-(time_us + step_us) // parts.cycle_us))
         cells = np.zeros((len(cycles), len(parts.base_stations_m)), CELL_CYCLE)
@@ -99,16 +103,15 @@ class Engine:
                 duty_cycles.append(run("vanet", self._begin_duty_cycle, view, start_us))
             asked = run("scheduling", self._collect_requests, view, cycle)
             planned = _Cycle(view, asked, self._plan(view, asked, rows), rows)
-            on_air = partial(
-                self.band.run_cycle, cycle=cycle, period=asked.cellular_period, has_users=has_users
-            )
+            period = asked.cellular_period
+            occupancy = self.band.occupancy(period, has_users)
+            on_air = partial(self.band.run_cycle, cycle=cycle, period=period, occupancy=occupancy)
             if self._feedback:
                 pairs = _transmissions(planned)
                 frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
                 sent.append(run("radio", self._settle, planned, pairs, frames))
             else:
-                for medium in self.band.media:
-                    run("vanet", partial(on_air, sent=None), medium)
+                run("vanet", list, map(partial(on_air, sent=None), self.band.media))
                 unsettled.append(planned)
         sent += [run("radio", self._settle, c, _transmissions(c), []) for c in unsettled]
 
@@ -139,8 +142,8 @@ class Engine:
         planners = workers.map("radio", planner, np.flatnonzero(np.diff(users.cell_start)).tolist())
         if self.queues:
             workers.run("radio", self.queues.relink, users, nodes, len(ids), now_us)
-        for move in moves:
-            move.result()
+        for wait in moves:
+            wait()
         radio = parts.settings.radio
         receivers = Receivers(
             users.tx,
@@ -178,11 +181,13 @@ class Engine:
             waited_cycles=waited,
         )
 
-    def _plan(self, view: _View, asked: Requests, cells: Records) -> list[Future[Records]]:
+    def _plan(self, view: _View, asked: Requests, cells: Records) -> list[Callable[[], Records]]:
         cells["unlicensed_subframes"] = asked.cellular_period.sum(axis=1)
         jobs = [partial(planner.plan, self._scheduler, asked, cells) for planner in view.planners]
         if self._in_order:
             return [finished(self._workers.run("scheduling", job)) for job in jobs]
+        if self._feedback:
+            return [finished(sent) for sent in self._workers.map("scheduling", call, jobs)]
         return [self._workers.start("scheduling", job) for job in jobs]
 
     def _settle(self, cycle: _Cycle, sent: Records, frames: list[Records]) -> Records:
@@ -216,4 +221,4 @@ class Engine:
 
 
 def _transmissions(cycle: _Cycle) -> Records:
-    return joined([plan.result() for plan in cycle.plans], TRANSMISSION)
+    return joined([plan() for plan in cycle.plans], TRANSMISSION)

@@ -3,9 +3,9 @@
 import os
 import threading
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -18,10 +18,11 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """Runs jobs on `threads` threads; with one, at once on the caller's."""
+    """Runs jobs on `threads` threads; with one, or while not `pooled`, at once on the caller's."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads or usable_cores()
+        self.pooled = True
         self.cpu_s: dict[str, float] = defaultdict(float)
         self._pool = ThreadPoolExecutor(self.threads, "twin") if self.threads > 1 else None
         self._lock = threading.Lock()
@@ -34,21 +35,42 @@ class Workers:
             self.cpu_s[part] += time.thread_time() - began_s
         return result
 
-    def start(self, part: str, job: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        if self._pool is not None:
-            return self._pool.submit(self.run, part, job, *arguments)
+    def start(self, part: str, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """Begin a job. Returns what to call for its result."""
+        if self._pool is not None and self.pooled:
+            return self._pool.submit(self.run, part, job, *arguments).result
         return finished(self.run(part, job, *arguments))
 
     def map(self, part: str, job: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-        started = [self.start(part, job, item) for item in items]
-        return [future.result() for future in started]
+        """The results in order. This thread takes jobs too, in place of one of the pool's."""
+        todo = deque(enumerate(items))
+        results: dict[int, Result] = {}
+
+        def work() -> None:
+            while True:
+                try:
+                    place, item = todo.popleft()
+                except IndexError:
+                    return
+                results[place] = job(item)
+
+        started = []
+        if self._pool is not None and self.pooled:
+            helpers = range(min(self.threads, len(todo)) - 1)
+            started = [self._pool.submit(self.run, part, work) for _ in helpers]
+        try:
+            self.run(part, work)
+        finally:
+            todo.clear()
+            for future in started:
+                if not future.cancel():
+                    future.result()
+        return [results[place] for place in range(len(results))]
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
 
 
-def finished(result: Result) -> Future[Result]:
-    future: Future[Result] = Future()
-    future.set_result(result)
-    return future
+def finished(result: Result) -> Callable[[], Result]:
+    return lambda: result

@@ -4,7 +4,7 @@ import io
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,7 +23,10 @@ QUEUE_STEPS = 24
 
 
 class Step(Protocol):
-    def table(self, name: str) -> pl.DataFrame: ...
+    def rows(self, name: str) -> int: ...
+
+    @classmethod
+    def stack(cls, steps: Sequence[Any], name: str) -> pl.DataFrame: ...
 
 
 def to_parquet(frame: pl.DataFrame) -> bytes:
@@ -46,10 +49,9 @@ class TableWriter:
         self.busy_s = 0.0
         self._folder = folder
         self._summarize = summarize
-        self._frames: dict[str, list[pl.DataFrame]] = {
-            table: [] for table in tables if table != layout.USERS
-        }
-        self._waiting_steps = self._waiting_rows = 0
+        self._tables = [table for table in tables if table != layout.USERS]
+        self._waiting: list[Step] = []
+        self._waiting_rows = 0
         self._waiting_since = 0.0
         self._part_is_due = self._asked_for_summary = False
         self._error: BaseException | None = None
@@ -79,41 +81,39 @@ class TableWriter:
             while not closed:
                 stall_s = self._waiting_since + STALL_AGE_S - time.monotonic()
                 try:
-                    item = self._queue.get(timeout=max(stall_s, 0) if self._waiting_steps else None)
+                    item = self._queue.get(timeout=max(stall_s, 0) if self._waiting else None)
                 except queue.Empty:
                     self._write_part(None)
                     continue
                 closed = item is None
-                started = time.perf_counter()
+                started = time.thread_time()
                 if item is None or isinstance(item, dict):
                     self._write_part(item)
                 else:
                     self._take(item)
-                self.busy_s += time.perf_counter() - started
+                self.busy_s += time.thread_time() - started
         except BaseException as error:
             self._error = error
             while not closed:  # so that the run never waits on a full queue
                 closed = self._queue.get() is None
 
     def _take(self, step: Step) -> None:
-        if not self._waiting_steps:
+        if not self._waiting:
             self._waiting_since = time.monotonic()
             self._asked_for_summary = False
-        for table, frames in self._frames.items():
-            frames.append(step.table(table))
-            self._waiting_rows += frames[-1].height
-        self._waiting_steps += 1
+        self._waiting.append(step)
+        # A waiting step holds the arrays of all its tables, stored or not.
+        self._waiting_rows += step.rows("vehicles") + step.rows("allocations") + step.rows("cycles")
         age_s = time.monotonic() - self._waiting_since
         if (self._waiting_rows >= PART_ROWS or age_s >= PART_AGE_S) and not self._asked_for_summary:
             self._part_is_due = self._asked_for_summary = True
 
     def _write_part(self, summary: dict[str, Any] | None) -> None:
-        steps = self.steps + self._waiting_steps
-        files = {}
-        if self._waiting_steps or not steps:  # a run without steps still shows its columns
-            for table, frames in self._frames.items():
-                frame = pl.concat(frames, rechunk=False) if frames else SCHEMAS[table].to_frame()
-                frames.clear()
+        waiting, files = self._waiting, {}
+        steps = self.steps + len(waiting)
+        if waiting or not steps:  # a run without steps still shows its columns
+            for table in self._tables:
+                frame = waiting[0].stack(waiting, table) if waiting else SCHEMAS[table].to_frame()
                 files[layout.part_path(self._folder, table, steps)] = to_parquet(frame)
         size_bytes = sum(map(len, files.values()))
         if summary is not None:
@@ -121,6 +121,6 @@ class TableWriter:
         layout.publish(files)
         self.size_bytes += size_bytes
         self.steps = steps
-        self._waiting_steps = self._waiting_rows = 0
+        self._waiting, self._waiting_rows = [], 0
         if summary is None:
             self._part_is_due = True  # the summary is behind: renew it with the next step

@@ -9,7 +9,7 @@ import polars as pl
 from twin import outcomes as out
 from twin.arrays import Floats, Ints
 from twin.engine.cycles import Engine, RadioStep
-from twin.results.step import TECHNOLOGIES, as_table
+from twin.results.frames import TECHNOLOGIES, as_table
 from twin.results.tally import Delays, PacketTally, accounts, by_distance, jain, ratio
 from twin.units import US_PER_S
 from twin.users.roles import VANET

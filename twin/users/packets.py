@@ -79,7 +79,7 @@ class Queues:
             settled=settled if most <= settled.size else np.zeros(most, PACKET),
         )
         receiver_of = np.full(vehicles, -2, np.int32)
-        receiver_of[senders] = np.where(users.is_v2i, -1, users.vehicle[users.peer[users.tx]])
+        receiver_of[senders] = users.peer_vehicle[users.tx]
         books.queues["key"][senders] = nodes.key[users.tx]
         _relink(books, before, receiver_of, now_us)
         books.queues["distance_m"][senders] = np.hypot(

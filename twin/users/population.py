@@ -51,6 +51,11 @@ class Users:
     def is_v2i(self) -> Flags:
         return self.rx >= self.nodes.vehicles
 
+    @property
+    def peer_vehicle(self) -> Indices:
+        """By node: its peer's vehicle number, or −1."""
+        return np.where(self.peer < 0, np.int32(-1), self.vehicle[self.peer])
+
     def nodes_at(self, time_us: int) -> Nodes:
         """The nodes a little later, at p + v · t."""
         nodes = self.nodes

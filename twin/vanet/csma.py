@@ -52,13 +52,17 @@ _DECODING = purpose("decoding")
 
 
 @entry
-def run_cycle(air: Air, cycle: int, start_us: int, silenced: Flags, cellular_mw: Singles) -> None:
-    """Simulate one SPS cycle.
+def run_cycle(
+    air: Air, channel: int, cycle: int, start_us: int, silenced: Flags, cellular_mw: Singles
+) -> tuple[int, int]:
+    """Simulate one SPS cycle. Returns how many frames, and how many packets, the logs hold.
 
     Args:
         silenced: (subframes, cells), where a cell's stations may start no frame.
         cellular_mw: (subframes, stations), cellular power at each station; or empty for none.
     """
+    totals = air.logs.totals[0]
+    totals.frames = 0
     set_timers(air, start_us)
     for index in range(air.stations.size):
         if air.stations[index].ends_us != NEVER:
@@ -68,12 +72,14 @@ def run_cycle(air: Air, cycle: int, start_us: int, silenced: Flags, cellular_mw:
         _begin_subframe(air, end_us, silenced[subframe], cellular_mw, subframe)
         end_us += SUBFRAME_US
         _run_events(air, cycle, end_us)
-    totals = air.logs.totals[0]
     for station in air.stations:
         totals.station_us += (end_us - start_us) * station.counted
         if station.senses_busy:
             totals.busy_us += (end_us - station.busy_since_us) * station.counted
             station.busy_since_us = end_us
+    for frame in air.logs.frames[: totals.frames]:
+        frame.channel = channel
+    return totals.frames, totals.packets
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Records
+from twin.arrays import Flags, Floats, Indices, Ints, Records, joined
 from twin.outcomes import BIN_M, OUTCOMES, PACKET
 from twin.radio.links import Links
 from twin.radio.realised import FRAME
@@ -45,6 +45,7 @@ class Medium:
 
     def move(self, roster: Records, keys: Ints, links: Links, vehicles: int, now_us: int) -> None:
         """Take the stations of a ROSTER, with the links among them. `vehicles` have a number."""
+        self._collect_packets()
         old = self.air
         if not roster["member"].all():
             links.distance_m[~roster["member"][links.target]] = np.inf
@@ -74,12 +75,10 @@ class Medium:
             field_mw = cellular_field_mw(
                 air, self._user_links, self._user_keys, sent, self.channel, cycle, self.subframes
             )
-        air.logs.totals["frames"] = 0
-        run_cycle(air, cycle, start_us, silenced, field_mw)
-        self._collect_packets()
-        frames = air.logs.frames[: air.logs.totals["frames"][0]]
-        frames["channel"] = self.channel
-        return frames
+        frames, packets = run_cycle(air, self.channel, cycle, start_us, silenced, field_mw)
+        if 2 * packets > air.logs.packets.size:
+            self._collect_packets()
+        return air.logs.frames[:frames]
 
     def discount_own_frames(self, frames: Records, start_us: int) -> None:
         """Take the time that stations spent sending a cycle's frames out of their busy time."""
@@ -89,6 +88,7 @@ class Medium:
 
     def take_packets(self) -> list[Records]:
         """The frames that were delivered or lost since the last call."""
+        self._collect_packets()
         settled, self._settled = self._settled, []
         return settled
 
@@ -106,17 +106,18 @@ class Medium:
 
     def _collect_packets(self) -> None:
         logs = self.air.logs
-        self._settled.append(logs.packets[: logs.totals["packets"][0]].copy())
-        logs.totals["packets"] = 0
+        if count := logs.totals[0]["packets"]:
+            self._settled.append(joined([logs.packets[:count]], PACKET))
+            logs.totals[0]["packets"] = 0
 
     def _room_for(self, roster: Records, vehicles: int) -> Logs:
-        """Logs that hold all the frames that can wait, or arrive, in one cycle."""
+        """Logs for twice the frames that can wait, or arrive, in one cycle."""
         logs = self.air.logs
         span_us = self.air.phy.lifetime_us + self.subframes * SUBFRAME_US
         most = math.ceil((span_us / roster["period_us"] + 3).sum())
-        if most > logs.frames.size:
+        if 2 * most > logs.frames.size:
             logs = logs._replace(
-                frames=np.zeros(2 * most, FRAME), packets=np.zeros(2 * most, PACKET)
+                frames=np.zeros(3 * most, FRAME), packets=np.zeros(3 * most, PACKET)
             )
         if vehicles > logs.generated.size:
             logs = logs._replace(generated=np.pad(logs.generated, (0, vehicles)))

@@ -1,0 +1,172 @@
+"""Steps' arrays as the tables of the run folder.
+
+A frame costs the same few milliseconds to set up whatever its length, so each table is built for
+any number of steps at once.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from twin.arrays import Floats, Indices, Records, joined
+from twin.controller.esss import DUTY_CYCLE
+from twin.engine.cycles import RadioStep
+from twin.engine.parts import Parts
+from twin.outcomes import DELIVERED, OUTCOMES, PACKET
+from twin.radio.realised import DEDICATED, TRANSMISSION
+from twin.tables import SCHEMAS
+from twin.units import US_PER_S
+from twin.users.roles import ROLES
+from twin.users.service import CELL_CYCLE
+
+TECHNOLOGIES = pl.Series(["cellular", "vanet"])
+_ROLES, _OUTCOMES = pl.Series(ROLES), pl.Series(OUTCOMES)
+_BANDS, _KINDS = pl.Series(["dedicated", "unlicensed"]), pl.Series(["v2v", "v2i"])
+_LOWEST_SINR = 1e-30
+
+
+class NumberedStep(NamedTuple):
+    step: int
+    radio: RadioStep
+
+
+Steps = Sequence[NumberedStep]
+Columns = dict[str, Any]
+
+ROWS: dict[str, Callable[[RadioStep], int]] = {
+    "vehicles": lambda radio: radio.users.nodes.vehicles,
+    "allocations": lambda radio: sum(map(len, radio.sent)),
+    "cycles": lambda radio: radio.cells.size,
+    "duty_cycles": lambda radio: radio.duty_cycles.size,
+    "packets": lambda radio: radio.cellular_packets.size + radio.vanet_packets.size,
+}
+
+
+class Frames:
+    """Builds the tables of one run, on any thread. `ids` is by vehicle number, and grows."""
+
+    def __init__(self, parts: Parts, origin_us: int, ids: list[str]) -> None:
+        self._parts, self._origin_us, self._ids = parts, origin_us, ids
+        self._id_column = pl.Series([None], dtype=pl.String)
+
+    def build(self, table: str, steps: Steps) -> pl.DataFrame:
+        rows = [ROWS[table](radio) for _, radio in steps]
+        step = np.repeat(np.array([number for number, _ in steps], np.int32), rows)
+        columns = getattr(self, f"_{table}")([radio for _, radio in steps])
+        return as_table(table, {"step": step, **columns})
+
+    def _vehicles(self, steps: list[RadioStep]) -> Columns:
+        users = [radio.users for radio in steps]
+        motion = {
+            name: np.concatenate([getattr(u.nodes, name)[: u.vehicle.size] for u in users])
+            for name in ("x_m", "y_m", "vx_mps", "vy_mps")
+        }
+        time_s = self._seconds(np.array([u.nodes.time_us for u in users]))
+        return {
+            "time_s": np.repeat(time_s, [u.vehicle.size for u in users]),
+            "vehicle": self._names(np.concatenate([u.vehicle for u in users])),
+            **motion,
+            "role": _pick(_ROLES, np.concatenate([u.role for u in users])),
+            "peer": self._names(np.concatenate([u.peer_vehicle for u in users])),
+            "cell": np.concatenate([u.cell for u in users]),
+        }
+
+    def _allocations(self, steps: list[RadioStep]) -> Columns:
+        by_cycle = [pairs for radio in steps for pairs in radio.sent]
+        sent = joined(by_cycle, TRANSMISSION)
+        cycle = np.repeat(_cycle_numbers(steps), [pairs.size for pairs in by_cycle])
+        # Users are numbered within their step: line all steps' users up.
+        users = [radio.users for radio in steps]
+        first_user = np.cumsum([0] + [u.tx.size for u in users[:-1]])
+        user = sent["user"] + np.repeat(first_user, [ROWS["allocations"](radio) for radio in steps])
+        receiver = np.concatenate([u.peer_vehicle[u.tx] for u in users])[user]
+        dedicated = sent["channel"] == DEDICATED
+        unknown = np.full(sent.size, np.nan, np.float32)
+        return {
+            "cycle": cycle,
+            "time_s": self._seconds(cycle * self._parts.cycle_us),
+            **{name: sent[name] for name in ("cell", "subframe", "subchannel", "radius_m")},
+            "band": _pick(_BANDS, ~dedicated),
+            "channel": np.where(dedicated, unknown, sent["channel"].astype(np.float32)),
+            "vehicle": self._names(np.concatenate([u.vehicle[u.tx] for u in users])[user]),
+            "receiver": self._names(receiver),
+            "kind": _pick(_KINDS, receiver < 0),
+            "sinr_db": _decibels(sent["sinr"]),
+            "active": sent["outcome"] == DELIVERED,
+            "planned_sinr_db": (
+                unknown if self._parts.plan_is_outcome else _decibels(sent["planned_sinr"])
+            ),
+        }
+
+    def _cycles(self, steps: list[RadioStep]) -> Columns:
+        rows = joined([radio.cells.ravel() for radio in steps], CELL_CYCLE)
+        cells = len(self._parts.base_stations_m)
+        cycle = np.repeat(_cycle_numbers(steps), cells)
+        return {
+            **_fields(rows),
+            "cycle": cycle,
+            "time_s": self._seconds(cycle * self._parts.cycle_us),
+            "cell": np.arange(rows.size) % cells,
+            "objective": rows["active"] - self._parts.rules.penalty * rows["penalty_area_m2"],
+        }
+
+    def _duty_cycles(self, steps: list[RadioStep]) -> Columns:
+        rows = joined([radio.duty_cycles for radio in steps], DUTY_CYCLE)
+        return {**_fields(rows), "start_s": self._seconds(rows["start_us"])}
+
+    def _packets(self, steps: list[RadioStep]) -> Columns:
+        parts = [part for radio in steps for part in (radio.cellular_packets, radio.vanet_packets)]
+        rows = joined(parts, PACKET)
+        technology = np.repeat(np.arange(len(parts)) % 2, [part.size for part in parts])
+        latency_ms = (rows["settled_us"] - rows["generated_us"]) / 1000
+        return {
+            **_fields(rows),
+            "time_s": self._seconds(rows["settled_us"]),
+            "technology": _pick(TECHNOLOGIES, technology),
+            "vehicle": self._names(rows["vehicle"]),
+            "receiver": self._names(rows["receiver"]),
+            "generated_s": self._seconds(rows["generated_us"]),
+            "outcome": _pick(_OUTCOMES, rows["outcome"]),
+            "latency_ms": np.where(rows["outcome"] == DELIVERED, latency_ms, np.nan),
+        }
+
+    def _names(self, number: Indices) -> pl.Series:
+        """SUMO's ids; null for −1."""
+        known = self._id_column
+        if new := self._ids[known.len() - 1 :]:
+            known = self._id_column = pl.concat([known, pl.Series(new)], rechunk=True)
+        return _pick(known, number + 1)
+
+    def _seconds(self, since_origin_us: np.ndarray) -> Floats:
+        return np.asarray((self._origin_us + since_origin_us) / US_PER_S)
+
+
+def as_table(table: str, columns: Mapping[str, Any]) -> pl.DataFrame:
+    """Columns in the table's order and types. NaN becomes null."""
+    series = []
+    for name, dtype in SCHEMAS[table].items():
+        values = columns[name]
+        if isinstance(values, np.ndarray):
+            values = pl.Series(np.ascontiguousarray(values), nan_to_null=True)
+        elif not isinstance(values, pl.Series):
+            values = pl.Series(values, dtype=dtype)
+        series.append((values if values.dtype == dtype else values.cast(dtype)).alias(name))
+    return pl.DataFrame(series)
+
+
+def _cycle_numbers(steps: list[RadioStep]) -> np.ndarray:
+    return np.array([cycle for radio in steps for cycle in radio.cycles], np.int64)
+
+
+def _fields(rows: Records) -> Columns:
+    return {name: rows[name] for name in rows.dtype.names}
+
+
+def _pick(names: pl.Series, index: np.ndarray) -> pl.Series:
+    return names.gather(pl.Series(index.astype(np.uint32)))
+
+
+def _decibels(ratio: Floats) -> np.ndarray:
+    return np.asarray(10 * np.log10(np.maximum(ratio, _LOWEST_SINR)), np.float32)
