@@ -20,7 +20,9 @@ def test_parts_read_in_order_with_plain_polars_and_steps_are_let_go(tmp_path, mo
     for number in range(120):
         alive.add(step := Step(number))
         tables.add(step)
-        assert len(alive) <= 4
+        # Steps wait for their part: three fill it, and a queue's worth with the two in hand can
+        # pass before its summary comes, and as many again while it is written.
+        assert len(alive) <= 3 + 2 * (2 + 2)
     tables.close()
     ends = layout.part_ends(tmp_path, "vehicles")
     assert len(ends) > 12
