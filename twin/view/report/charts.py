@@ -80,14 +80,17 @@ def _cells_unlicensed(totals: Totals) -> Iterator[Curve]:
 
 
 def _sinr(totals: Totals) -> Iterator[Curve]:
-    yield Curve("all", BLACK, *cumulative(totals.sinr, "below_db"))
+    # With each bin's lower edge too, or the line would slope across empty bins.
+    lower = totals.sinr.with_columns(pl.col("below_db") - SINR_BIN_DB, pl.col("count") * 0)
+    bins = pl.concat([totals.sinr, lower])
+    yield Curve("all pairs", BLACK, *cumulative(bins, "below_db"))
     for label, colour, v2i, unlicensed in (
         ("V2V dedicated", BLUE, False, False),
         ("V2V unlicensed", GREEN, False, True),
         ("V2I dedicated", ORANGE, True, False),
         ("V2I unlicensed", SKY_BLUE, True, True),
     ):
-        pairs = totals.sinr.filter(v2i=v2i, unlicensed=unlicensed)
+        pairs = bins.filter(v2i=v2i, unlicensed=unlicensed)
         yield Curve(label, colour, *cumulative(pairs, "below_db"), main=False)
 
 
@@ -110,12 +113,13 @@ def _plan(totals: Totals) -> Iterator[Curve]:
 
 def _reception(prefix: str, colour: str, totals: Totals) -> Iterator[Curve]:
     figure = totals.subject.figure
-    closest = {"distance_m": 0.0, "prr": figure(f"{prefix}.prr_closest.prr")}
-    bins = [closest, *(figure(f"{prefix}.prr_by_distance") or [])]
+    closest = totals.subject.figures_under(f"{prefix}.prr_closest")
+    bins = [*([closest] if closest else []), *(figure(f"{prefix}.prr_by_distance") or [])]
     while bins and bins[-1]["prr"] is None:
         bins.pop()
     distances_m = [each["distance_m"] for each in bins]
-    yield Curve("received", colour, distances_m, [_percent(each["prr"]) for each in bins])
+    received = [_percent(each["prr"]) for each in bins]
+    yield Curve("received", colour, distances_m, received, samples=[b.get("samples") for b in bins])
 
 
 def _losses(prefix: str, colour: str, totals: Totals) -> Iterator[Curve]:
@@ -148,7 +152,7 @@ _ROWS = partial(Chart, y_title="", kind="rows", x_axis=_FROM_ZERO, y_axis={"auto
 SECTIONS: dict[str, list[Chart]] = {
     "band": [
         Chart("sensed", "What ESSS hears",
-              "VANET's level on each cell's chosen channel. Below the threshold it counts as idle.",
+              "VANET's level on the chosen channel, over the cells that hear any.",
               _sensed, "", "sensed level (dBm)", "duty_cycles", "over_time",
               guide=("y", "radio.receive_threshold_dbm", "idle threshold")),
         _ROWS("busy", "Busy ratio",
@@ -187,7 +191,7 @@ SECTIONS: dict[str, list[Chart]] = {
                      "Of the frames generated, so one that was never sent counts as lost.",
                      partial(_reception, "vanet", _VANET), y_title="received (%)"),
         _ROWS("vanet-losses", "VANET losses by cause",
-              "Each frame counts once for every station in the range of the distance chart.",
+              "A frame counts once for each station on its channel, as far as the distance chart.",
               partial(_losses, "vanet.receptions", _VANET), x_title="share of receptions (%)"),
         _BY_DISTANCE("cellular-distance", "Cellular delivery by distance",
                      "By the length of the link: to the V2V peer, or to the base station.",
@@ -221,4 +225,6 @@ def why_empty(chart: Chart, totals: Totals) -> str:
         return f"the table {chart.table} was not recorded (record.tables)"
     if chart.table == "users" and not subject.run.parts("users"):
         return "the table users is written when a run ends"
+    if chart.name == "sensed":
+        return "no cell heard VANET on its channel"
     return "too few samples"

@@ -16,7 +16,8 @@ class Figure(NamedTuple):
     decimals: int = 1
 
     def of(self, subject: Subject) -> str | None:
-        value = subject.figure(self.key)
+        by_cause = subject.figures_under(self.key) if self.key.endswith(".lost") else None
+        value = sum(by_cause.values()) if by_cause else subject.figure(self.key)
         if not isinstance(value, int | float):
             return None
         value *= 100 if self.unit == "%" else 1
@@ -26,9 +27,9 @@ class Figure(NamedTuple):
 def _service(prefix: str, things: str, age_of: str) -> list[Figure]:
     """What is measured alike for both technologies."""
     rows = [
-        ("latency_ms", "Latency", "ms", f"Mean time from making to delivering {things}.", 2),
+        ("latency_ms", "Latency", "ms", f"Mean time from {things}'s creation to its delivery.", 2),
         ("latency_p99_ms", "Latency, 99th percentile", "ms", "One delivery in 100 is slower.", 2),
-        ("age_ms", "Age of information", "ms", f"Mean age of the newest news {age_of}.", 1),
+        ("age_ms", "Age of information", "ms", f"Mean age of the last update {age_of}.", 1),
         ("throughput_mbps", "Throughput", "Mbit/s", "Payload delivered, over all senders.", 2),
         ("fairness", "Fairness", "of 1", "Jain's index of the senders' throughput; 1 is even.", 3),
     ]
@@ -41,7 +42,7 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("cellular.users", "Cellular users", "per cycle",
                "V2I vehicles and V2V pairs that the base stations schedule."),
         Figure("cellular.served_users", "Served users", "per cycle",
-               "Cellular users that got at least one transmission through."),
+               "Of {users} cellular users, those that got a transmission through."),
         Figure("cellular.active", "Active pairs", "per cycle",
                "Transmissions, one user on one resource, that reached the SINR threshold."),
         Figure("cellular.active_unlicensed", "Active on unlicensed", "per cycle",
@@ -67,7 +68,7 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("vehicles.seen", "Vehicles seen", "in all", "Different vehicles in the run.", 0),
         Figure("vanet.stations", "VANET stations", "at a time", "Vehicles with 802.11p.", 0),
         Figure("esss.open_share", "Unlicensed band open", "%",
-               "Share of the subframes in which a cell might use the unlicensed band."),
+               "Share of the time in which a cell, with users or not, may use the band."),
         Figure("esss.idle_share", "Channel found idle", "%",
                "Share of the duty cycles in which ESSS sensed VANET below the threshold."),
         Figure("esss.switches", "Channel switches", "in all",
@@ -88,6 +89,7 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("cellular.packets.generated", "Generated", "packets",
                "Delivered, lost and still queued add up to this.", 0),
         Figure("cellular.packets.delivered", "Delivered", "packets", "Whole and in time.", 0),
+        Figure("cellular.packets.lost", "Lost", "packets", "For the causes charted above.", 0),
         Figure("cellular.packets.queued", "Still queued", "packets", "When the run ended.", 0),
     ],
     "VANET (802.11p)": [
@@ -99,6 +101,8 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("vanet.packets.generated", "Generated", "frames",
                "Delivered, lost and still queued add up to this.", 0),
         Figure("vanet.packets.delivered", "Delivered", "frames", "Heard by some station.", 0),
+        Figure("vanet.packets.lost", "Lost", "frames",
+               "Never sent, heard by no station, or held by one that left.", 0),
         Figure("vanet.packets.queued", "Still queued", "frames", "When the run ended.", 0),
         Figure("vanet.access_delay_ms", "VANET access delay", "ms",
                "Mean time that an 802.11p frame waited for the channel.", 2),
@@ -142,10 +146,12 @@ class Row(NamedTuple):
 
 def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
     near_m = " or ".join(dict.fromkeys(f"{s.setting('statistics.near_m'):g}" for s in subjects))
+    counts = {f"{subject.figure('cellular.users') or 0:,.0f}" for subject in subjects}
+    users = counts.pop() if len(counts) == 1 and counts != {"0"} else "the"
     return {
         title: [
             Row(
-                figure._replace(meaning=figure.meaning.format(near_m=near_m)),
+                figure._replace(meaning=figure.meaning.format(near_m=near_m, users=users)),
                 [figure.of(subject) for subject in subjects],
             )
             for figure in figures

@@ -60,20 +60,14 @@ class _FrameReader:
         self._part_ends = layout.part_ends(run.folder, tables[0])
 
     def frame(self, step: int) -> dict[str, Any]:
-        vehicles, pairs, cells = (
-            self._scan(table, step).filter(step=step).collect() for table in _TABLES
-        )
-        cycles = pl.concat([each.select("cycle", "time_s") for each in (cells, pairs)])
-        cycles = cycles.unique("cycle").sort("cycle")
-        # Frames open at the same phase of the duty cycle, or the replay would flicker.
-        period = self._subject.cycles_per_duty_cycle
-        opening = next(iter((cycles["cycle"] % period == 0).arg_true()), 0)
-        if not self._every_cycle:
-            count = min(period, _MAX_CYCLES)
-            first = max(min(opening, cycles.height - count), 0)
-            cycles, opening = cycles.slice(first, count), opening - first
+        cycles, opening = self._cycles(step)
+        vehicles = self._scan("vehicles", step).filter(step=step).collect()
         kept = pl.col("cycle").is_in(cycles["cycle"].to_list())
-        pairs, cells = pairs.filter(kept), cells.filter(kept)
+        pairs, cells = (
+            self._scan(table, step).filter(kept, step=step).collect()
+            for table in ("allocations", "cycles")
+        )
+        pairs = pairs.sort("cycle", "cell", "subframe", "subchannel", maintain_order=True)
 
         named = [vehicles["vehicle"], vehicles["peer"], pairs["vehicle"], pairs["receiver"]]
         ids = pl.concat(named).drop_nulls().unique(maintain_order=True)
@@ -95,9 +89,7 @@ class _FrameReader:
             "cycles": cycles,
             "opening": opening,
             "cells": self._with_esss(cells, step),
-            "pairs": pairs.sort(
-                "cycle", "cell", "subframe", "subchannel", maintain_order=True
-            ).select(
+            "pairs": pairs.select(
                 "cycle",
                 "cell",
                 "subframe",
@@ -110,6 +102,19 @@ class _FrameReader:
                 radius=tenths(pl.when(band="unlicensed").then("radius_m")),
             ),
         }
+
+    def _cycles(self, step: int) -> tuple[pl.DataFrame, int]:
+        """The cycles of the step that its frame keeps, and the place of the one it opens with."""
+        rows = self._scan("cycles" if "cycles" in self._parts else "allocations", step)
+        cycles = rows.filter(step=step).select("cycle", "time_s").unique().sort("cycle").collect()
+        # Frames open at the same phase of the duty cycle, or the replay would flicker.
+        period = self._subject.cycles_per_duty_cycle
+        opening = next(iter((cycles["cycle"] % period == 0).arg_true()), 0)
+        if not self._every_cycle:
+            count = min(period, _MAX_CYCLES)
+            first = max(min(opening, cycles.height - count), 0)
+            cycles, opening = cycles.slice(first, count), opening - first
+        return cycles, opening
 
     def _with_esss(self, cells: pl.DataFrame, step: int) -> pl.DataFrame:
         """Each cell's cycle, with the verdict of the duty cycle that it lies in."""

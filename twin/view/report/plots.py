@@ -22,6 +22,7 @@ class Curve(NamedTuple):
     y: Iterable[Any]
     main: bool = True
     dash: str = "solid"
+    samples: Sequence[int] = ()  # behind each point: shown on hover
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,21 @@ class Chart:
 
 def figure(chart: Chart, runs: Sequence[Totals]) -> dict[str, Any] | None:
     """None if no run has anything to draw."""
-    traces = [trace for totals in runs for trace in _traces(chart, totals, len(runs) > 1)]
+    by_run = {totals: list(_traces(chart, totals, len(runs) > 1)) for totals in runs}
+    traces = [trace for each in by_run.values() for trace in each]
     if not traces:
         return None
+    bars = sum(len(trace["y"]) for trace in traces) if chart.kind == "rows" else 0
+    legend_px = 10 * max(len(traces) - 6, 0)
     x_title = time_title(len(runs) > 1) if chart.kind == "over_time" else chart.x_title
     layout = {
         "xaxis": {"title": {"text": x_title}, **chart.x_axis},
         "yaxis": {"title": {"text": chart.y_title}, **chart.y_axis},
         "showlegend": len(traces) > 1 or len(runs) > 1,
         "hovermode": "y unified" if chart.kind == "rows" else "x unified",
-        "shapes": _guides(chart, runs),
+        "shapes": _guides(chart, [totals for totals in runs if by_run[totals]]),
+        "height": max(300, min(80 + 11 * bars, 520)) + legend_px,
+        "uniformtext": {"minsize": 9, "mode": "hide"},
     }
     return {"data": traces, "layout": layout}
 
@@ -62,8 +68,8 @@ def time_title(compares: bool) -> str:
 
 def _traces(chart: Chart, totals: Totals, compares: bool) -> Iterable[dict[str, Any]]:
     subject = totals.subject
-    curves = [curve for curve in chart.curves(totals) if curve.main or not compares]
-    for curve in curves:
+    curves = list(chart.curves(totals))
+    for curve in (curve for curve in curves if curve.main or not compares):
         x, y = list(curve.x), [_rounded(value) for value in curve.y]
         if all(value is None for value in y):
             continue
@@ -78,7 +84,10 @@ def _traces(chart: Chart, totals: Totals, compares: bool) -> Iterable[dict[str, 
             colour, dash = subject.colour, _DASHES[subject.lap] if dash == "solid" else dash
         # plotly reads tags in names, and TeX between dollar signs.
         name = html.escape(name, quote=False).replace("$", "&#36;")
-        yield {"name": name, "x": x, "y": y} | _style(chart.kind, colour, dash, x, y)
+        trace = {"name": name, "x": x, "y": y} | _style(chart.kind, colour, dash, x, y)
+        if curve.samples:
+            trace |= {"customdata": curve.samples, "hovertemplate": "%{y:.1f} % of %{customdata:,}"}
+        yield trace
 
 
 def _style(kind: str, colour: str, dash: str, x: list[Any], y: list[Any]) -> dict[str, Any]:
@@ -107,8 +116,13 @@ def _guides(chart: Chart, runs: Sequence[Totals]) -> list[dict[str, Any]]:
         return []
     axis, key, text = chart.guide
     across = "y" if axis == "x" else "x"
-    label = {"text": text, "textposition": "end", "textangle": 0, "xanchor": "right"}
-    label_style = {"yanchor": "top", "font": {"size": 11, "color": _GUIDE}}
+    levels = sorted({totals.subject.setting(key) for totals in runs})
+    text += "s" * (len(levels) > 1)
+    label = {"textposition": "end", "textangle": 0, "xanchor": "right"}
+    label_style = {
+        "yanchor": "top" if axis == "x" else "bottom",
+        "font": {"size": 11, "color": _GUIDE},
+    }
     return [
         {
             "type": "line",
@@ -118,9 +132,9 @@ def _guides(chart: Chart, runs: Sequence[Totals]) -> list[dict[str, Any]]:
             f"{across}0": 0,
             f"{across}1": 1,
             "line": {"color": _GUIDE, "width": 1, "dash": "dash"},
-            "label": label | label_style,
+            "label": label | label_style | {"text": text if level == levels[0] else ""},
         }
-        for level in sorted({totals.subject.setting(key) for totals in runs})
+        for level in levels
     ]
 
 

@@ -47,6 +47,7 @@ def describe(totals: Totals) -> dict[str, Any]:
         "dedicated": subject.setting("radio.dedicated_subchannels"),
         "unlicensed": subject.setting("radio.unlicensed_subchannels"),
         "users_per_resource": subject.setting("scheduler.users_per_resource"),
+        "has_packets": subject.setting("packets.model") != "full-buffer",
         "scheme": subject.setting("coexistence.scheme"),
         "channels": len(subject.setting("vanet.channel_weights")),
         "duty_ms": subject.setting("coexistence.duty_cycle_ms"),

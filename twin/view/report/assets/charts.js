@@ -10,7 +10,8 @@ function plot(node, { data, layout }) {
     xaxis: axis,
     yaxis: axis,
   };
-  return Plotly.react(node, data, { ...layout, template: { layout: style } }, {
+  node.style.height = `${layout.height}px`;
+  return Plotly.react(node, data, { ...layout, height: undefined, template: { layout: style } }, {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["toImage", "resetScale2d"]],

@@ -21,7 +21,7 @@ class ResourceGrid {
     const { run, cycle, cell, picked } = view;
     const subchannels = run.dedicated + run.unlicensed;
     this.width = (this.svg.clientWidth - GRID_MARGIN.left) / run.subframes;
-    this.height = Math.min(410 / subchannels, 44);
+    this.height = Math.min(390 / subchannels, 50);
     this.svg.style.height = `${this.height * subchannels + GRID_MARGIN.bottom}px`;
     this.svg.replaceChildren();
     this.pairs = cycle.pairs.filter((pair) => pair.cell === cell);

@@ -206,8 +206,8 @@ class StreetMap {
   drawDiscs() {
     const users = this.shown.filter((vehicle) => vehicle.radius_m > 0);
     const discs = this.shapes(users, () => "circle", (user) => user.radius_m * this.camera.scale);
-    this.paint(discs, { fill: PALETTE.disc.colour, alpha: 0.14 }); // one path: overlaps get no darker
-    this.paint(discs, { stroke: PALETTE.disc.colour, alpha: 0.45 });
+    this.paint(discs, { fill: PALETTE.disc.colour, alpha: 0.12 }); // one path: overlaps get no darker
+    this.paint(discs, { stroke: PALETTE.disc.colour, alpha: users.length > 60 ? 0.2 : 0.5 });
   }
 
   drawLinks() {
@@ -222,7 +222,7 @@ class StreetMap {
 
   drawVehicles() {
     // Smaller in a crowd, and never smaller than a car.
-    const crowd = clamp(Math.sqrt(600 / (this.shown.length + 1)), 0.3, 1.3);
+    const crowd = clamp((600 / (this.shown.length + 1)) ** 0.25, 0.4, 1.3);
     const closeness = (this.camera.scale / this.wholeMap().scale) ** 0.35;
     const size = clamp(Math.max(3.2 * crowd * closeness, 1.3 * this.camera.scale), 1.4, 8);
     const shapeOf = (vehicle) => SHAPES[vehicle.role] ?? "circle";
@@ -244,10 +244,10 @@ class StreetMap {
     const many = run.cells_m.length > 1;
     run.cells_m.forEach(([x, y], cell) => {
       const [[px, py], path] = [this.toScreen(x, y), new Path2D()];
-      addShape(path, "diamond", px, py, many && cell === chosen ? 9 : 6);
+      addShape(path, "diamond", px, py, many && cell === chosen ? 9 : run.cells_m.length > 12 ? 4.5 : 6);
       this.paint(path, { fill: PALETTE.base_station.colour, stroke: "white", width: 1.5 });
       if (many && (run.cells_m.length <= 100 || cell === chosen)) {
-        this.label(cell === chosen ? `cell ${cell}` : cell, px + 12, py - 5);
+        this.label(cell === chosen ? `cell ${cell}` : cell, px + (cell === chosen ? 12 : 7), py - 5);
       }
     });
   }

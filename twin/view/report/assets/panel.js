@@ -58,12 +58,12 @@ class Panel {
     const own = cycle.pairs.filter((pair) => involves(pair, picked));
     // A V2V pair is scheduled in its transmitter's cell.
     const sender = picked?.role === "v2v_rx" ? picked.peer : picked;
-    this.cell = own[0]?.cell ?? sender?.cell ?? this.cell ?? busiestCell(cycle);
+    this.cell = own[0]?.cell ?? sender?.cell ?? this.cell ?? this.firstCell(cycle);
     const cell = this.cell ?? 0;
     const view = { run, streets, cycle, cell, picked, pointedAt: [] };
     this.map.show(view);
-    if (run.tables.includes("allocations")) this.grid.show(view);
     this.part(".grid").toggleAttribute("hidden", !run.tables.includes("allocations"));
+    this.grid.show(view);
     this.part(".cell").value = cell;
     this.part(".clock").textContent = [
       cycle.time_s !== null && `${cycle.time_s.toFixed(run.subframes % 10 ? 3 : 2)} s`,
@@ -73,19 +73,22 @@ class Panel {
     this.part(".state").textContent = describeCell(run, cycle, cell);
     this.part(".picked").replaceChildren(...describePick(pickedId, picked, own));
   }
-}
 
-function busiestCell(cycle) {
-  const counts = new Map();
-  for (const { cell } of cycle.pairs) counts.set(cell, (counts.get(cell) ?? 0) + 1);
-  return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0] ?? null;
+  /** The cell of the panel beside this one, or else the busiest. */
+  firstCell(cycle) {
+    const beside = this.replay.alike(this).find((each) => each.cell !== null)?.cell;
+    if (beside < this.run.cells_m.length) return beside;
+    const counts = new Map();
+    for (const { cell } of cycle.pairs) counts.set(cell, (counts.get(cell) ?? 0) + 1);
+    return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0] ?? null;
+  }
 }
 
 function describeCell(run, cycle, cell) {
   const [row, sentences] = [cycle.cells.get(cell), []];
   if (row) {
-    const verdict = run.scheme === "esss" ? (row.idle ? "found idle" : "shared with VANET") : `scheme ${run.scheme}`;
-    const channel = row.channel === null ? "The unlicensed band" : `Channel ${row.channel}, ${verdict},`;
+    const verdict = run.scheme === "esss" ? (row.idle ? " (idle)" : " (shared)") : "";
+    const channel = row.channel === null ? "The unlicensed band" : `Channel ${row.channel}${verdict}`;
     sentences.push(
       `${row.served_users} of ${row.users} users served.`,
       `${channel} is open in ${row.unlicensed_subframes} of ${run.subframes} subframes.`,

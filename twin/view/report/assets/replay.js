@@ -20,9 +20,11 @@ class Replay {
 
   /** Lay the slider over the frames of the runs on show, and stay at the same time. */
   async rewind() {
-    const now_s = this.times_s[this.time.value] ?? 0;
+    const before_s = this.times_s[this.time.value];
     this.times_s = [...new Set(this.panels.flatMap((panel) => panel.times_s))].sort((a, b) => a - b);
     this.time.max = Math.max(this.times_s.length - 1, 0);
+    // The page opens some way in: at a run's first instant no packet is waiting yet.
+    const now_s = before_s ?? this.times_s[Math.round(this.time.max / 4)];
     this.time.value = this.times_s.findLastIndex((time_s) => time_s <= now_s);
     this.time.disabled = this.play.disabled = this.times_s.length < 2;
     await this.seek();
@@ -34,6 +36,7 @@ class Replay {
     const loaded = await Promise.all(this.panels.map((panel) => panel.load(elapsed_s)));
     if (request !== this.request) return; // the slider has moved on
     loaded.forEach((show) => show());
+    tooltip.hide();
     const frames = this.panels.map((panel) => panel.frame);
     this.cycle.min = -Math.max(...frames.map((frame) => frame.opening));
     this.cycle.max = Math.max(0, ...frames.map((frame) => frame.cycles.length - 1 - frame.opening));
@@ -107,12 +110,15 @@ function drawLegend(legend, redraw) {
     return element("label", box, label);
   };
   const role = (name) => key(SHAPES[name] ?? "circle", PALETTE.roles[name], 4);
+  const waiting = PALETTE.states.waiting;
+  const idle = RUNS.some((run) => run.has_packets) ? ", or no packet" : "";
   const stateless = RUNS.some((run) => !run.tables.includes("allocations"));
   legend.append(
     element("b", "Cellular senders"),
     key("circle", { colour: "white", label: "V2V, to a vehicle" }),
     key("triangle", { colour: "white", label: "V2I, to the base station" }),
-    ...Object.values(PALETTE.states).map((swatch) => key("circle", swatch)),
+    ...["dedicated", "unlicensed", "failed"].map((state) => key("circle", PALETTE.states[state])),
+    key("circle", { ...waiting, label: waiting.label + idle }),
     ...(stateless ? ["v2i", "v2v_tx"].map(role) : []),
     element("hr"),
     element("b", "Others"),
