@@ -205,10 +205,12 @@ def test_only_a_report_is_replaced_without_force(folder, tmp_path, capsys):
 def test_bad_input_gets_one_message(folder, tmp_path, capsys, monkeypatch):
     damaged = shutil.copytree(folder, tmp_path / "damaged")
     (damaged / "allocations" / "000000003.parquet").write_bytes(b"half a file")
+    latin = shutil.copytree(folder, tmp_path / os.fsdecode(b"N\xfcrnberg"))
     os.mkfifo(tmp_path / "pipe")
     for words, message in (
         ([tmp_path], "holds no run.json"),
         ([damaged], "is damaged"),
+        ([latin], "not valid UTF-8"),
         ([folder] * 21, "1 to 20 runs"),
         ([folder, "--out", tmp_path / "pipe", "--force"], "not an ordinary file"),
     ):

@@ -22,7 +22,7 @@ class Curve(NamedTuple):
     y: Iterable[Any]
     main: bool = True
     dash: str = "solid"
-    samples: Sequence[int] = ()  # behind each point: shown on hover
+    samples: Sequence[int | None] = ()  # behind each point: shown on hover
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ def colours() -> dict[str, Any]:
         "base_station": palette.BASE_STATION._asdict(),
         "road": palette.ROAD,
         "building": palette.BUILDING,
+        "outline": palette.OUTLINE,
         "background": palette.BACKGROUND,
         "ink": palette.INK,
     }

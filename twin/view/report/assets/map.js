@@ -30,7 +30,10 @@ async function loadStreets(number) {
     if (!streets.lanes.has(widths_m[lane])) streets.lanes.set(widths_m[lane], new Path2D());
     trace(streets.lanes.get(widths_m[lane]), steps);
   });
-  for (const steps of buildings) trace(streets.buildings, steps);
+  for (const steps of buildings) {
+    trace(streets.buildings, steps);
+    streets.buildings.lineTo(steps[0] / 10, steps[1] / 10); // closePath is slow on a long path
+  }
   return streets;
 }
 
@@ -163,6 +166,8 @@ class StreetMap {
     pen.transform(camera.scale, 0, 0, -camera.scale, ...this.toScreen(0, 0));
     pen.fillStyle = PALETTE.building;
     pen.fill(this.view.streets.buildings);
+    Object.assign(pen, { strokeStyle: PALETTE.outline, lineWidth: Math.min(0.7 / camera.scale, 1.5) });
+    pen.stroke(this.view.streets.buildings);
     pen.strokeStyle = PALETTE.road;
     pen.lineJoin = "round";
     for (const [width_m, lanes] of this.view.streets.lanes) {

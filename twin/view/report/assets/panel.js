@@ -37,7 +37,6 @@ class Panel {
     }
     Object.assign(this, { run, cell: null, frame: NO_FRAME, loaded: null });
     this.times_s = run.steps.map((step) => Number((step * run.step_s).toFixed(6)));
-    this.part(".thinning").textContent = run.note;
     fillSelect(this.part(".cell"), run.cells_m.map((_, cell) => `cell ${cell}`));
   }
 
@@ -70,6 +69,8 @@ class Panel {
       cycle.cycle !== null && `cycle ${cycle.cycle}`,
       run.tables.includes("vehicles") && `${cycle.vehicles.length.toLocaleString("en")} vehicles`,
     ].filter(Boolean).join(" · ");
+    const roads = streets.lanes.size ? "" : " The run holds no road network.";
+    this.part(".thinning").textContent = run.note + roads;
     this.part(".state").textContent = describeCell(run, cycle, cell);
     this.part(".picked").replaceChildren(...describePick(pickedId, picked, own));
   }
