@@ -91,15 +91,19 @@ class Outcome:
         return getattr(self, name)
 
 
-def drive(cars, settings=None, *, steps=1, step_s=0.1, buildings=(), seed=1, **options):
-    """Simulate the cars, in a square kilometre around the origin."""
+def on_the_road(cars, steps, step_s, buildings=(), seed=1):
+    """A context in which a Simulation gets these cars, and a square kilometre as its network."""
     step_us = round(step_s * 1e6)
     scene = Scene((-500.0, -500.0, 500.0, 500.0), list(buildings))
     traffic = _Traffic(
         scene=scene, step_us=step_us, seed=seed, snapshots=snapshots(cars, steps, step_us)
     )
+    return mock.patch("twin.simulation.open_traffic", return_value=traffic)
+
+
+def drive(cars, settings=None, *, steps=1, step_s=0.1, buildings=(), seed=1, **options):
     options = {"threads": 1, "notify": lambda line: None, **options}
-    with mock.patch("twin.simulation.open_traffic", return_value=traffic):
+    with on_the_road(cars, steps, step_s, buildings, seed):
         return Outcome(twin.Simulation(settings=settings, **options))
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Records
 from twin.controller.evaluation import KEPT, areas_m2, first_violation, planned_sinr
-from twin.controller.instance import Ends, Instance, fade_keys
+from twin.controller.instance import Ends, Instance, fade_keys, received_mw
 from twin.controller.problem import Problem, Scheduler, as_allocation
 from twin.draws import name_key
 from twin.engine.parts import Parts
 from twin.errors import ParameterError
 from twin.jit import entry
-from twin.outcomes import DELIVERED, NOISE
+from twin.outcomes import DELIVERED, NOISE, OWN_CELL_INTERFERENCE
 from twin.radio.channel import POWER_LAW, Nodes, gain_table
 from twin.radio.realised import DEDICATED, TRANSMISSION
 from twin.users.population import Users
@@ -149,5 +149,9 @@ def _enter(
         pair.channel = DEDICATED if pair.subchannel < p.rules.dedicated else channel
         pair.power_mw, pair.radius_m = p.rules.power_mw * share[k], p.radius_m[user[k]]
         pair.planned_sinr = pair.sinr = sinr[k]
-        pair.outcome = DELIVERED if sinr[k] >= p.rules.threshold else NOISE
+        pair.outcome = DELIVERED
+        if sinr[k] < p.rules.threshold:
+            signal_mw = share[k] * received_mw(p, user[k], user[k], resource[k])
+            is_weak = signal_mw / p.noise_mw[user[k]] < p.rules.threshold
+            pair.outcome = NOISE if is_weak else OWN_CELL_INTERFERENCE
     return sent

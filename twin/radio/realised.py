@@ -145,7 +145,7 @@ def _list_senders(
                 air.node[count], air.cell[count] = frame.node, -1
                 air.power_mw[count] = users.vanet_mw * overlap_us / SUBFRAME_US
                 count += 1
-    band = resource.subchannel if channel.fading_per_subchannel else WHOLE_BAND
+    band = signed(resource.subchannel) if channel.fading_per_subchannel else WHOLE_BAND
     for k in range(count):
         node = air.node[k]
         air.key[k] = sender_key(nodes.key[node], cycle, band)

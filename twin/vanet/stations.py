@@ -103,7 +103,7 @@ def generated_us(station: Records, frame: int) -> int:
 
 @inline
 def payload_bytes(station: Records, frame: int) -> int:
-    sizes = station.max_bytes - station.min_bytes + 1
+    sizes = int(station.max_bytes - station.min_bytes + 1)
     return int(station.min_bytes + below(mix(derive(station.key ^ _ARRIVAL, frame)), sizes))
 
 
