@@ -60,7 +60,7 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("cellular.fairness", "Fairness of service", "of 1",
                "Jain's index of the users' active pairs; 1 is even.", 3),
         Figure("cellular.longest_wait_ms", "Longest wait", "ms",
-               "The longest that any user went without an active pair.", 0),
+               "The longest that a user asked for resources and had no active pair.", 0),
     ],
     "Traffic and spectrum": [
         Figure("simulated_s", "Simulated time", "s", "What the figures cover, after the warm-up."),
@@ -91,6 +91,10 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("cellular.packets.delivered", "Delivered", "packets", "Whole and in time.", 0),
         Figure("cellular.packets.lost", "Lost", "packets", "For the causes charted above.", 0),
         Figure("cellular.packets.queued", "Still queued", "packets", "When the run ended.", 0),
+        Figure("cellular.packets.delivery_ratio_v2v", "V2V delivery", "%",
+               "Of the packets sent to another vehicle."),
+        Figure("cellular.packets.delivery_ratio_v2i", "V2I delivery", "%",
+               "Of the packets sent to the base station."),
     ],
     "VANET (802.11p)": [
         Figure("vanet.prr_near", "VANET reception", "%",
