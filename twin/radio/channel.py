@@ -8,7 +8,7 @@ import numpy as np
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.draws import bell, mix, uniform
 from twin.jit import entry, inline, kernel, signed, unsigned
-from twin.radio.buildings import Walls, mark_blocked
+from twin.radio.buildings import Walls
 from twin.radio.pathloss import (
     blockage_db,
     clear_probability,
@@ -21,6 +21,7 @@ from twin.radio.pathloss import (
     winner_nlos_db,
 )
 from twin.radio.shadowing import held, shadow
+from twin.radio.sight import Undecided, mark_blocked, room_for_links
 from twin.vectormath import from_db, log10
 
 POWER_LAW, TR37885, WINNER_B1 = range(3)
@@ -75,6 +76,7 @@ class Row(NamedTuple):
     travelled: Floats
     blocked: Flags
     gain: Floats
+    undecided: Undecided
 
 
 @entry
@@ -87,6 +89,7 @@ def new_row(size: int) -> Row:
         np.empty(size),
         np.empty(size, np.bool_),
         np.empty(size),
+        room_for_links(size),
     )
 
 
@@ -113,7 +116,7 @@ def mean_gains(
         _v2i_gains(channel, row, 0, count)
         return
     slow_states(channel, nodes, source, row, count)
-    mark_blocked(walls, x_m, y_m, row.dx_m[:count], row.dy_m[:count], row.blocked[:count])
+    look_along(walls, x_m, y_m, row, count)
     v2v_gains(channel, row, count)
     for k in range(count if last_node >= nodes.vehicles else 0):
         if row.node[k] >= nodes.vehicles:
@@ -125,6 +128,13 @@ def mean_gains(
             )
             row.blocked[k] = False
             _v2i_gains(channel, row, k, k + 1)
+
+
+@inline
+def look_along(walls: Walls, x_m: float, y_m: float, row: Row, count: int) -> None:
+    """Fill row.blocked for the links from (x, y)."""
+    dx_m, dy_m, blocked = row.dx_m[:count], row.dy_m[:count], row.blocked[:count]
+    mark_blocked(walls, x_m, y_m, dx_m, dy_m, blocked, row.undecided)
 
 
 @inline

@@ -8,12 +8,13 @@ import numpy as np
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.errors import ParameterError
 from twin.jit import entry, inline, kernel, signed, unsigned
-from twin.radio.buildings import Walls, mark_blocked
+from twin.radio.buildings import Walls
 from twin.radio.channel import (
     Channel,
     Nodes,
     Row,
     is_cut,
+    look_along,
     new_row,
     slow_states,
     squared_m2,
@@ -136,7 +137,7 @@ def _fill(
         source = signed(sources[i])
         x_m, y_m = nodes.x_m[source], nodes.y_m[source]
         count = _aim(grid, x_m, y_m, row, place)
-        mark_blocked(walls, x_m, y_m, row.dx_m[:count], row.dy_m[:count], row.blocked[:count])
+        look_along(walls, x_m, y_m, row, count)
         if channel.cutoff_nlos_m < np.inf:
             count = _cut(channel, keep_m, row, place, stays[:count], survivor)
         slow_states(channel, nodes, source, row, count)
