@@ -82,9 +82,11 @@ def test_a_link_table_holds_just_the_links_within_the_cutoff(
     distance_m = np.linalg.norm(positions_m[sources, None] - positions_m[targets], axis=2)
     blocked = blocked_by_shapely(buildings, positions_m)[np.ix_(sources, targets)]
     limit_m = np.maximum(np.where(blocked, cutoff_nlos_m, cutoff_m), keep_m) if cutoff_m else np.inf
-    kept = (distance_m <= limit_m) & (sources[:, None] != targets)
+    kept = distance_m <= limit_m
     listed = np.repeat(np.arange(sources.size), np.diff(links.start)), links.target
     assert sorted(zip(*listed, strict=True)) == sorted(zip(*np.nonzero(kept), strict=True))
     gains = gain_table(parts.channel, parts.walls, nodes, sources, targets)
+    itself = sources[:, None] == targets
+    gains[itself], distance_m[itself] = 0, np.inf
     np.testing.assert_allclose(links.gain, gains[listed], rtol=1e-5)
     np.testing.assert_allclose(links.distance_m, distance_m[listed], rtol=1e-6)

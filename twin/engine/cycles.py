@@ -27,8 +27,6 @@ from twin.users.roles import VANET
 from twin.users.service import CELL_CYCLE, SERVICE, count_service
 from twin.vanet.phy import BANDWIDTH_HZ
 
-_FEWEST_FOR_THREADS = 300  # vehicles; with fewer, handing a job over takes longer than the job
-
 
 @dataclass(frozen=True)
 class RadioStep:
@@ -87,7 +85,7 @@ class Engine:
         """Run the cycles that start within the step."""
         parts, run = self.parts, self._workers.run
         users = run("radio", self.population.update, snapshot, time_us, step_us)
-        self._workers.pooled = snapshot.vehicle.size >= _FEWEST_FOR_THREADS
+        self._workers.expect(snapshot.vehicle.size)
         self.service.reserve(len(self.population.ids))
         cycles = range(-(-time_us // parts.cycle_us), -(-(time_us + step_us) // parts.cycle_us))
         cells = np.zeros((len(cycles), len(parts.base_stations_m)), CELL_CYCLE)

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
+_FEWEST_VEHICLES = 300  # with fewer, handing a job to a thread takes longer than the job
+
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -18,14 +20,18 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """Runs jobs on `threads` threads; with one, or while not `pooled`, at once on the caller's."""
+    """Runs jobs on `threads` threads; with one, at once on the caller's. 0 means as many as pay."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads or usable_cores()
-        self.pooled = True
+        self._always, self._pooled = threads > 0, True
         self.cpu_s: dict[str, float] = defaultdict(float)
         self._pool = ThreadPoolExecutor(self.threads, "twin") if self.threads > 1 else None
         self._lock = threading.Lock()
+
+    def expect(self, vehicles: int) -> None:
+        """Say how large the coming jobs are."""
+        self._pooled = self._always or vehicles >= _FEWEST_VEHICLES
 
     def run(self, part: str, job: Callable[..., Result], *arguments: Any) -> Result:
         """Do a job here, and charge its processor time to a part."""
@@ -37,7 +43,7 @@ class Workers:
 
     def start(self, part: str, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
         """Begin a job. Returns what to call for its result."""
-        if self._pool is not None and self.pooled:
+        if self._pool is not None and self._pooled:
             return self._pool.submit(self.run, part, job, *arguments).result
         return finished(self.run(part, job, *arguments))
 
@@ -55,7 +61,7 @@ class Workers:
                 results[place] = job(item)
 
         started = []
-        if self._pool is not None and self.pooled:
+        if self._pool is not None and self._pooled:
             helpers = range(min(self.threads, len(todo)) - 1)
             started = [self._pool.submit(self.run, part, work) for _ in helpers]
         try:
