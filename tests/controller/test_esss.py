@@ -36,6 +36,14 @@ def test_without_vanet_the_channel_is_idle_but_for_the_sensing_period():
     tables.assert_constraints(run)
 
 
+def test_cells_without_users_stay_out_of_the_shares():
+    alone = run_with(NEIGHBOURS, {"cells.positions_m": [[0, 0]]}).summary
+    beside_an_empty_cell = run_with(NEIGHBOURS, {"cells.positions_m": [[0, 0], [9000, 0]]}).summary
+    assert beside_an_empty_cell["esss"] == alone["esss"]
+    assert (alone["esss"]["idle_share"], alone["esss"]["open_share"]) == (0, 0.5)
+    assert beside_an_empty_cell["cellular"]["cbr"] == alone["cellular"]["cbr"]
+
+
 def test_a_busy_channel_is_halved_and_vanet_keeps_to_its_half():
     run = run_with(NEIGHBOURS, seconds=2)
     assert verdicts(run, "idle", "cellular_ms", "vanet_ms") == {(False, 20, 20)}

@@ -1,4 +1,6 @@
+import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,3 +68,13 @@ def test_the_scene_comes_back_as_it_went_in(lane_count, building_count):
     table = scene_to_table(Scene((0, 0, 1, 1), buildings), lanes)
     np.testing.assert_equal(table_to_lanes(table), lanes)
     np.testing.assert_equal(table_to_buildings(table), buildings)
+
+
+def test_a_path_that_is_not_utf8_is_refused_by_name(tmp_path):
+    folder = tmp_path / os.fsdecode(b"caf\xe9")
+    shutil.copytree(Path(__file__).parent / "format-1", folder)
+    run = twin.load(folder)
+    assert run.size_bytes > 0
+    for read in (lambda: run.vehicles, lambda: twin.export(folder, out=tmp_path / "csv")):
+        with pytest.raises(twin.ParameterError, match="not valid UTF-8: rename"):
+            read()

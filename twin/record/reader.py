@@ -1,6 +1,7 @@
 """A run, read back from its folder."""
 
 import os
+import re
 import warnings
 from functools import cached_property
 from pathlib import Path
@@ -101,7 +102,7 @@ class Run:
 
     @property
     def size_bytes(self) -> int:
-        return sum(path.stat().st_size for table in self.tables for path in self.parts(table))
+        return sum(path.stat().st_size for table in self.tables for path in self._files(table))
 
     def parts(self, table: str) -> list[Path]:
         """The Parquet files of a table, in order, up to the step that all tables reach."""
@@ -111,6 +112,11 @@ class Run:
                 f"{self.folder} has no table {table}, only {', '.join(self.tables) or 'a summary'}"
                 f": {cure}"
             )
+        if re.search("[\ud800-\udfff]", str(self.folder)):  # polars cannot scan such a path
+            raise ParameterError(f"the path {self.folder} is not valid UTF-8: rename the folder")
+        return self._files(table)
+
+    def _files(self, table: str) -> list[Path]:
         if table == layout.USERS:
             ends = [end for end in layout.part_ends(self.folder, table) if end == self.steps]
         else:

@@ -63,13 +63,18 @@ class Summary:
     def add(self, radio: RadioStep) -> None:
         sums, duty, vehicles = self._sums, radio.duty_cycles, len(self._engine.population.ids)
         sums.update({name: radio.cells[name].sum().item() for name in radio.cells.dtype.names})
+        # A cell without users hears nothing and uses nothing: it would only dilute the shares.
+        has_users = np.diff(radio.users.cell_start) > 0
+        served_duty, served_cells = duty[has_users[duty["cell"]]], radio.cells[:, has_users]
         sums.update(
             steps=1,
             cycles=len(radio.cycles),
             vehicles=radio.users.nodes.vehicles,
             stations=int((radio.users.role == VANET).sum()),
-            duty_cycles=duty.size,
-            idle=int(duty["idle"].sum()),
+            cell_cycles=served_cells.size,
+            open_subframes=int(served_cells["unlicensed_subframes"].sum()),
+            duty_cycles=served_duty.size,
+            idle=int(served_duty["idle"].sum()),
             wait_us=int(duty["wait_us"].sum()),
         )
         self._largest_gap = radio.cells["gap"].max(initial=self._largest_gap)
@@ -92,7 +97,7 @@ class Summary:
 
     def figures(self) -> dict[str, Any]:
         sums, rules = self._sums, self._engine.parts.rules
-        cell_cycles = sums["cycles"] * self._channel.size
+        subframes = sums["cell_cycles"] * rules.subframes
         return {
             "steps": sums["steps"],
             "cycles": sums["cycles"],
@@ -101,10 +106,10 @@ class Summary:
                 "seen": len(self._engine.population.ids),
                 "mean": ratio(sums["vehicles"], sums["steps"]),
             },
-            "cellular": self._cellular_figures(cell_cycles),
+            "cellular": self._cellular_figures(subframes),
             "esss": {
                 "idle_share": ratio(sums["idle"], sums["duty_cycles"]),
-                "open_share": ratio(sums["unlicensed_subframes"], cell_cycles * rules.subframes),
+                "open_share": ratio(sums["open_subframes"], subframes),
                 "switches": sums["switches"],
                 "wait_us": ratio(sums["wait_us"], sums["duty_cycles"]),
             },
@@ -146,13 +151,13 @@ class Summary:
         }
         return as_table("users", columns).sort("vehicle")
 
-    def _cellular_figures(self, cell_cycles: int) -> dict[str, Any]:
+    def _cellular_figures(self, subframes: int) -> dict[str, Any]:
         sums, parts, service = self._sums, self._engine.parts, self._engine.service.rows
         rules = parts.rules
         users = service[(service["cycles"] > 0) & ~service["is_station"]]
         longest_cycles = int(users["longest_wait_cycles"].max()) if users.size else None
-        dedicated = cell_cycles * rules.subframes * rules.dedicated
-        unlicensed = sums["unlicensed_subframes"] * (rules.subchannels - rules.dedicated)
+        dedicated = subframes * rules.dedicated
+        unlicensed = sums["open_subframes"] * (rules.subchannels - rules.dedicated)
         objective = sums["active"] - rules.penalty * sums["penalty_area_m2"]
         return {
             **{name: ratio(sums[name], sums["cycles"]) for name in _MEANS_PER_CYCLE},

@@ -1,7 +1,6 @@
 """The report: one HTML file that shows a run, or compares several, and works offline."""
 
 import os
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -36,9 +35,6 @@ def report(
     if not 1 <= len(given) <= MAX_RUNS:
         raise ParameterError(f"a report takes 1 to {MAX_RUNS} runs, not {len(given)}")
     opened = [run if isinstance(run, Run) else load(run) for run in given]
-    for run in opened:
-        if re.search("[\ud800-\udfff]", str(run.folder)):  # polars cannot scan such a path
-            raise ParameterError(f"the path {run.folder} is not valid UTF-8: rename the folder")
     path = _destination(opened[0].folder if out is None else out, force)
     try:
         page = render(opened)

@@ -68,7 +68,7 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("vehicles.seen", "Vehicles seen", "in all", "Different vehicles in the run.", 0),
         Figure("vanet.stations", "VANET stations", "at a time", "Vehicles with 802.11p.", 0),
         Figure("esss.open_share", "Unlicensed band open", "%",
-               "Share of the time in which a cell, with users or not, may use the band."),
+               "Share of the time in which a cell with users may use the band."),
         Figure("esss.idle_share", "Channel found idle", "%",
                "Share of the duty cycles in which ESSS sensed VANET below the threshold."),
         Figure("esss.switches", "Channel switches", "in all",
