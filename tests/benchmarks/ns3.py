@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 import twin
+from tests.benchmarks import show
 from tests.made_up_traffic import Car, on_the_road
 from twin.study.drawing import COLOURS, new_figure, render
 from twin.study.validation import EXPERIMENT, PDR_LIMIT
@@ -142,7 +143,6 @@ def draw(curves, folder):
 
 if __name__ == "__main__":
     found = rows()
-    for row in found:
-        print(*row, sep=" | ")
+    show(found)
     if sys.argv[1:] and found[0][-1] is not None:
         draw(measure()[2], Path(sys.argv[1]))
