@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.arrays import Flags, Floats, Indices
-from twin.jit import entry, inline, kernel, unsigned
+from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls
 
 _OPEN, _CLEAR, _BLOCKED = 0, 1, 2
@@ -167,7 +167,7 @@ def _first_wall(walls: Walls, x_m: float, y_m: float, dx_m: float, dy_m: float) 
     for _ in range(columns_left + rows_left + 1):
         if 0 <= column < walls.columns and 0 <= row < walls.rows:
             tile = row * walls.columns + column
-            first, nearest = walls.tile_start[tile], _NO_WALL
+            first, nearest = signed(walls.tile_start[tile]), _NO_WALL
             for k in range(walls.tile_start[tile + 1] - first):
                 ax, ay, bx, by = _seen_from(walls, first + k, x_m, y_m)
                 # The nearest wall hides most. That is only a hint, so its midpoint will do.
