@@ -78,6 +78,11 @@ class SumoProcess:
     def is_running(self) -> bool:
         return self._child is not None and self._child.poll() is None
 
+    def interrupt(self) -> None:
+        """sumo-gui takes this for File > Quit."""
+        if self._child is not None:
+            self._child.send_signal(signal.SIGINT)
+
     @property
     def has_errors(self) -> bool:
         return bool(self._errors)

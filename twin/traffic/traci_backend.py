@@ -41,6 +41,7 @@ class _Connection(Connection):
         super().__init__(host, port, None, None, False)
         self._socket.setblocking(True)  # whatever socket.setdefaulttimeout says
         self._explain = explain
+        self.on_abandon: Callable[[], None] = lambda: None
 
     def _sendExact(self) -> Any:
         try:
@@ -50,6 +51,7 @@ class _Connection(Connection):
             raise self._explain() from None
         except KeyboardInterrupt:
             self._drop()  # half an answer may be left on the line
+            self.on_abandon()
             raise
 
     def _drop(self) -> None:
@@ -140,7 +142,10 @@ def launch(process: SumoProcess, words: list[str], *, gui: bool) -> TraciBackend
             try:
                 while process.is_running():
                     with suppress(ConnectionError):
-                        return TraciBackend(_Connection(_LOOPBACK, port, explain))
+                        connection = _Connection(_LOOPBACK, port, explain)
+                        if gui:  # a paused window would not notice that its client has gone
+                            connection.on_abandon = process.interrupt
+                        return TraciBackend(connection)
                     time.sleep(_POLL_S)
             except BaseException:
                 process.wait(0)  # it would wait for a client for ever
