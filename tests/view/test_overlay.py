@@ -1,7 +1,9 @@
 """The overlay in the real sumo-gui, on a virtual screen."""
 
 import math
+import os
 import shutil
+import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -240,8 +242,37 @@ def test_a_screenshot_that_fails_leaves_the_run_complete(tiny, tmp_path):
     assert twin.load(tmp_path / "run").status == "complete"
 
 
+def test_closing_the_view_ends_the_run(tiny, tmp_path, monkeypatch):
+    def close_view(*_):
+        # SUMO answers as it does for a closed view. TraCI's removeView can hang it.
+        for module in ("viewport", "window"):
+            monkeypatch.setattr(f"twin.view.overlay.{module}.VIEW", "View #9")
+
+    options = {"out": tmp_path, "sumo_options": SMALL, "on_step": close_view, "duration": 2}
+    with pytest.raises(StoppedByUser, match="view"):
+        twin.run(tiny / "flow.sumocfg", gui=True, **options)
+
+
+def test_ctrl_c_does_not_wait_for_a_paused_window(tiny, tmp_path):
+    def interrupt():
+        for _ in range(2):  # the second one does not wait for the step to end
+            time.sleep(0.5)
+            os.kill(os.getpid(), signal.SIGINT)
+
+    def on_step(_, result):
+        if result.step == 0:
+            pool.submit(interrupt)
+
+    notices = []
+    options = {"sumo_options": [*SMALL, "--breakpoints", "0.2"], "notify": notices.append}
+    options |= {"out": tmp_path / "run", "screenshot": tmp_path / "last.png", "on_step": on_step}
+    with ThreadPoolExecutor() as pool, pytest.raises(StoppedByUser, match="Ctrl-C"):
+        twin.run(tiny / "flow.sumocfg", **options)
+    assert notices[-1].endswith("The window of sumo-gui was closed")  # and not killed
+
+
 def wait_until(condition):
-    deadline = time.monotonic() + 200  # the kernels may have to be compiled first
+    deadline = time.monotonic() + 30
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -249,7 +280,7 @@ def wait_until(condition):
 
 @pytest.mark.filterwarnings("ignore:.*is partial")
 def test_pausing_stepping_and_closing(need, tiny, tmp_path):
-    xdotool, steps, notices = need("xdotool"), [], []
+    xdotool, steps, notices, acts = need("xdotool"), [], [], []
 
     def press(key):
         command = [xdotool, "search", "--onlyvisible", "--name", "SUMO", "windowfocus", "--sync"]
@@ -263,7 +294,6 @@ def test_pausing_stepping_and_closing(need, tiny, tmp_path):
         return count
 
     def user():
-        wait_until(lambda: steps)
         try:
             press("ctrl+s")
             paused = settled()
@@ -277,18 +307,22 @@ def test_pausing_stepping_and_closing(need, tiny, tmp_path):
         finally:
             press("ctrl+q")
 
+    def on_step(_, result):
+        steps.append(result.step)
+        if result.step == 0:
+            acts.append(pool.submit(user))
+
     with ThreadPoolExecutor() as pool:
-        acts = pool.submit(user)
         with pytest.raises(StoppedByUser, match="window"):
             twin.run(
                 tiny / "flow.sumocfg",
                 out=tmp_path / "run",
                 screenshot=tmp_path / "last.png",
                 sumo_options=[*SMALL, "--delay", "500"],
-                on_step=lambda _, result: steps.append(result.step),
+                on_step=on_step,
                 notify=notices.append,
             )
-        acts.result()
+        acts[0].result()
     run = twin.load(tmp_path / "run")
     assert run.status == "interrupted"
     assert run.vehicles["step"].unique().sort().to_list() == steps

@@ -2,11 +2,8 @@
 
 import math
 import struct
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from traci.exceptions import TraCIException
 
 from twin.view.overlay.canvas import Point
 
@@ -38,11 +35,10 @@ class Camera:
         self._gui, self._probe = gui, folder / "probe.bmp"
         self._height_px = _LIKELY_HEIGHT_PX
         self._probed_aspect = 0.0
-        self._view = self._ask()
 
     def fit(self, bounds_m: tuple[float, float, float, float], free_left_px: float) -> None:
         """Show all within the bounds, to the right of a strip that stays free."""
-        view = self._view
+        view = self._ask()
         x0, y0, x1, y1 = bounds_m
         free_left_px = min(free_left_px, view.width_px / 2)
         m_per_px = _MARGIN * max(
@@ -60,13 +56,12 @@ class Camera:
             if len(header) == 26:
                 self._height_px = abs(struct.unpack_from("<i", header, 22)[0]) or self._height_px
                 self._probe.unlink()
-        with suppress(TraCIException):  # the view can be closed inside the window
-            self._view = self._ask()
-            aspect = self._view.width_px / self._view.height_px
-            if not math.isclose(aspect, self._probed_aspect, rel_tol=1e-4):  # it has been resized
-                self._probed_aspect = aspect
-                self._gui.screenshot(VIEW, str(self._probe))
-        return self._view
+        view = self._ask()
+        aspect = view.width_px / view.height_px
+        if not math.isclose(aspect, self._probed_aspect, rel_tol=1e-4):  # the window is resized
+            self._probed_aspect = aspect
+            self._gui.screenshot(VIEW, str(self._probe))
+        return view
 
     def _ask(self) -> Viewport:
         (x0, y0), (x1, y1) = self._gui.getBoundary(VIEW)

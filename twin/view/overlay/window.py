@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from traci.exceptions import TraCIException
 
-from twin.errors import ParameterError, TwinError
+from twin.errors import ParameterError, StoppedByUser, TwinError
 from twin.results.step import StepResult
 from twin.simulation import Simulation
 from twin.traffic import Gui
@@ -40,14 +41,15 @@ class Window:
 
     @contextmanager
     def observe(self, simulation: Simulation) -> Iterator[Callable[[StepResult], None]]:
-        if simulation.sumo.gui.getSchema(VIEW) != SCHEME:
-            self._notify(
-                "Your view settings replace the overlay's, so its text and colours may not show: "
-                f"start yours from a copy of {SCHEME_FILE}"
-            )
-        with tempfile.TemporaryDirectory(prefix="twin-view-") as folder:
+        sumo = simulation.sumo
+        with tempfile.TemporaryDirectory(prefix="twin-view-") as folder, _needing_view(sumo):
+            if sumo.gui.getSchema(VIEW) != SCHEME:
+                self._notify(
+                    "Your view settings replace the overlay's, so its text and colours may not "
+                    f"show: start yours from a copy of {SCHEME_FILE}"
+                )
             painter = Painter(simulation, Path(folder))
-            if simulation.sumo.simulation.getOption("gui-settings-file") == str(SCHEME_FILE):
+            if sumo.simulation.getOption("gui-settings-file") == str(SCHEME_FILE):
                 painter.show_all()
             try:
                 yield painter.paint
@@ -99,6 +101,17 @@ class Painter:
             rows = panel.rows(frame, simulation.settings, simulation.summary())
             drawing |= panel.draw(rows, view)
         self._canvas.show(drawing, layers.looks(frame, shown))
+
+
+@contextmanager
+def _needing_view(sumo: Any) -> Iterator[None]:
+    """The map has a close button of its own, inside the window: it too ends the run."""
+    try:
+        yield
+    except TraCIException:
+        if not sumo.gui.hasView(VIEW):
+            raise StoppedByUser("The view of sumo-gui was closed") from None
+        raise
 
 
 def _writable_png(name: str | os.PathLike[str]) -> Path:
