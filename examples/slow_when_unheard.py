@@ -9,12 +9,15 @@ import twin
 
 CAUTIOUS_MPS = 10.0
 BACK_TO_THE_DRIVER = -1
+NARROW_BAND = {"radio.dedicated_subchannels": 1}  # so that not everybody is served
 
 
 def drive(duration_s=5.0):
     """Yield each step with the vehicles that were told to slow down after it."""
     cautious = set()
-    with twin.Simulation("freeway", preset="3gpp", duration=duration_s) as simulation:
+    with twin.Simulation(
+        "freeway", preset="3gpp", duration=duration_s, settings=NARROW_BAND
+    ) as simulation:
         for step in simulation:
             senders = step.vehicles.filter(pl.col("role").is_in(["v2i", "v2v_tx"]))["vehicle"]
             heard = step.allocations.filter("active")["vehicle"]
