@@ -139,6 +139,14 @@ def test_bad_input_names_the_line_and_the_cure(write, text, line, words):
     assert words in str(refusal.value)
 
 
+def test_a_plots_name_must_be_one_that_a_file_can_have(write, monkeypatch):
+    path = write(PLOT + 'x = "a"\ny = "b"\nname = "débit"')
+    assert read_sweep(path).plots[0].name == "débit"
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
+    with pytest.raises(ParameterError, match="cannot be named"):
+        read_sweep(path)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("runs/sweep-*.toml")), ids=lambda p: p.name)
 def test_the_shipped_sweeps_are_valid(path):
     assert len(read_sweep(path).points) > 1

@@ -137,6 +137,10 @@ def test_a_point_that_fails_or_dies_costs_no_other(write, tmp_path, capsys):
     assert [row["status"] for row in (died, raised, done)] == ["failed", "failed", "complete"]
     run = twin.load(tmp_path / "out" / "runs" / done["point"])
     assert run.cycles["active"].mean() == pytest.approx(done["cellular.active"])
+    store, point = Store(tmp_path / "out", []), read_sweep(path).points[-1]
+    assert store.has_run(point)
+    (run.folder / "run.json").write_text(json.dumps(run.manifest | {"status": "interrupted"}))
+    assert not store.has_run(point)
 
 
 def test_a_misspelt_metric_is_refused_before_any_point_runs(write, tmp_path):
@@ -172,7 +176,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(holding_sweep, tmp_
     private = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     private += ("--scheduler-file", address_file)
     with ExitStack() as stack:
-        start(stack, "dask", "scheduler", "--port", 0, *private, **quiet)
+        dask = start(stack, "dask", "scheduler", "--port", 0, *private, **quiet)
         one = ("--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
         workers = [start(stack, "dask", "worker", *one, *private, **quiet) for _ in range(2)]
         until(lambda: address_file.exists() and address_file.read_text().strip().endswith("}"))
@@ -189,7 +193,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(holding_sweep, tmp_
         assert command.wait(300) == 0
         (survivor,) = (worker for worker in workers if worker.poll() is None)
         assert not psutil.Process(survivor.pid).children()
-    scheduler_file.write_text(source)
+
+        # Then the cluster loses its scheduler.
+        scheduler_file.write_text(source)
+        for mark in tmp_path.glob("pid-*"):
+            mark.unlink()
+        (tmp_path / "hold-2").touch()
+        words = ("twin", "sweep", holding_sweep, "--out", tmp_path / "lost", "--cluster", address)
+        command = start(stack, *words, stderr=subprocess.PIPE, text=True)
+        held_process(tmp_path)
+        dask.kill()
+        warned = command.communicate(timeout=60)[1]
+        assert command.returncode == 1 and "has gone" in warned and "Traceback" not in warned
+    (tmp_path / "hold-2").unlink()
     local = twin.sweep(holding_sweep, out=tmp_path / "local")
     assert local.table["n"].min() == 1
     for name in ("results.csv", "points.csv"):

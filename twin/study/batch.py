@@ -1,6 +1,5 @@
 """Runs the points of a study that its folder does not hold yet."""
 
-import os
 import queue
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
@@ -71,7 +70,7 @@ def run_points(
     distinct = {point.key: point for point in points}
     batch = Batch()
     for key, point in distinct.items():
-        has_folder = not keep_runs or os.path.isdir(store.run_folder(point))
+        has_folder = not keep_runs or store.has_run(point)
         if has_folder and (result := store.result(point)) is not None:
             batch.results[key] = result
     batch.reused = len(batch.results)
@@ -85,7 +84,7 @@ def run_points(
 
     workers = min(workers or usable_cores(), len(missing))
     where = f"the cluster {cluster}" if cluster else f"{workers} worker{'s' * (workers > 1)}"
-    notify(f"{len(distinct)} points: {batch.reused} done before, {len(missing)} to run on {where}")
+    notify(f"Points: {len(missing)} to run on {where}, {batch.reused} done before")
     once = cache(notify)
     threads = 1 if cluster or workers > 1 else 0
     sources = cache(lambda files: {file: Path(file).read_bytes() for file in files})

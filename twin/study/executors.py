@@ -4,7 +4,7 @@ import logging
 import secrets
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 
 from twin.errors import ParameterError
@@ -32,10 +32,21 @@ def on_this_machine(workers: int, notify: Callable[[str], None]) -> Iterator[Sub
 
 
 @contextmanager
+def _quiet_client() -> Iterator[None]:
+    """Dask logs a traceback when its scheduler goes; the sweep says so in one line."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
 def on_cluster(address: str, notify: Callable[[str], None]) -> Iterator[Submit]:
     """Each thread of a Dask worker runs one point at a time."""
     distributed = require("distributed", extra="cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported once, by us
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -44,15 +55,15 @@ def on_cluster(address: str, notify: Callable[[str], None]) -> Iterator[Submit]:
             "give the address that `dask scheduler` prints, such as tcp://HOST:8786"
         ) from None
     sweep = secrets.token_hex(8)
-    try:
+    with _quiet_client(), closing(client):
         if not client.nthreads():
             notify(f"The cluster has no workers yet. Start some with: dask worker {address}")
-        yield partial(client.get_executor(pure=False).submit, run_point, sweep)
-    finally:
-        if client.status == "running":
-            with suppress(Exception):  # the cluster may be gone, and its processes end anyway
-                client.run(_end_sweep, sweep, on_error="ignore")
-        client.close()
+        try:
+            yield partial(client.get_executor(pure=False).submit, run_point, sweep)
+        finally:
+            if client.status == "running":
+                with suppress(Exception):  # the cluster may be gone, and its processes end anyway
+                    client.run(_end_sweep, sweep, on_error="ignore")
 
 
 def run_point(sweep: str, job: Job) -> Outcome:

@@ -1,6 +1,7 @@
 """The part of a sweep file that says what to show: names of metrics, and plots."""
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -55,9 +56,11 @@ def _plot_value(key: str, value: Any, columns: tuple[str, ...]) -> Any:
         return read_flag(key, value)
     if key == "name":
         name = str(value).strip()
+        # Under a plain C locale, a file's name can hold only ASCII.
+        name = name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
         if not re.fullmatch(r"\w[\w .-]{0,99}", name) or name.lower() in ("points", "results"):
             raise ParameterError(
-                f"a plot cannot be named {show(name)}: use letters, digits and hyphens, "
+                f"a plot cannot be named {show(value)}: use plain letters, digits and hyphens, "
                 "and neither points nor results"
             )
         return name

@@ -86,6 +86,12 @@ class Store:
     def run_folder(self, point: Point) -> Path:
         return self.folder / "runs" / point.key
 
+    def has_run(self, point: Point) -> bool:
+        """Whether the point's run folder is there, and whole."""
+        with suppress(ParameterError):
+            return layout.read_manifest(self.run_folder(point)).get("status") == "complete"
+        return False
+
     def publish(self, files: Mapping[str, bytes | pl.DataFrame]) -> None:
         """Write files by their names in the folder; frames as CSV."""
         layout.publish({self.folder / name: _encoded(content) for name, content in files.items()})

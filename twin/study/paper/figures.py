@@ -36,7 +36,8 @@ def _estimates(rows: pl.DataFrame, by: Sequence[str], metrics: Sequence[str]) ->
 
 def _label(axes: "Axes", x: str, y: str) -> None:
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
-    axes.set_ylim(bottom=0)
+    if x != "threshold_db":  # whose curves lie too close together
+        axes.set_ylim(bottom=0)
     if x == "speed_kmh":
         axes.set_xticks(plan.SPEEDS_KMH)
     elif x == "threshold_db":
@@ -65,6 +66,7 @@ def by_iteration(figure: "Figure", data: Measured) -> pl.DataFrame:
     axes.set(xlabel=_LABELS["round"], ylabel=_LABELS["active"])
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
     axes.set_xlim(left=0)
+    axes.set_xticks([tick for tick in (0, 1, 3, 10, 30, 100, 300) if tick <= x.max()])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.legend(loc="lower right")
     return rows
@@ -77,14 +79,17 @@ def by_speed(figure: "Figure", data: Measured) -> pl.DataFrame:
         "greedy": Variant("greedy"),
         f"cluster, λ = {Variant().penalty:g}": Variant("cluster"),
     }
+    # The three schedulers look as they do under traffic lights.
+    looks = [*map(Variant, plan.SCHEDULERS)]
+    looks += [variant for variant in curves.values() if variant not in looks]
     metrics = ("active", "served_users")
     shown = pl.concat(data.where(**variant._asdict()) for variant in curves.values())
     rows = _estimates(shown, [*Variant._fields, "speed_kmh"], metrics)
     for axes, metric in zip(figure.subplots(1, 2), metrics, strict=True):
-        for look, (label, variant) in enumerate(curves.items()):
+        for label, variant in curves.items():
             curve = rows.filter(metric=metric, **variant._asdict())
             style = _HOLLOW if variant.mode == "dedicated" else {}
-            draw_curve(axes, curve, "speed_kmh", look, label=label, **style)
+            draw_curve(axes, curve, "speed_kmh", looks.index(variant), label=label, **style)
         _label(axes, "speed_kmh", metric)
     _legend_below(figure, 3)
     return rows
@@ -101,7 +106,7 @@ def by_threshold(figure: "Figure", data: Measured) -> pl.DataFrame:
             label = f"{_NAMES[scheduler]}, {speed_kmh} km/h"
             draw_curve(axes, curve, "threshold_db", look, label=label, **style)
     _label(axes, "threshold_db", "active")
-    axes.legend(loc="lower left", ncols=2, handlelength=3)
+    figure.legend(loc="outside right center", handlelength=3)
     return rows
 
 
@@ -154,7 +159,7 @@ def traffic_lights(figure: "Figure", data: Measured) -> pl.DataFrame:
 FIGURES: dict[str, tuple[Callable[["Figure", Measured], pl.DataFrame], float]] = {
     "paper-iteration": (by_iteration, 4.6),
     "paper-speed": (by_speed, 7.2),
-    "paper-threshold": (by_threshold, 4.6),
+    "paper-threshold": (by_threshold, 5.8),
     "paper-interference": (interference, 4.6),
     "paper-bands": (by_band, 4.6),
     "paper-traffic-lights": (traffic_lights, 7.2),

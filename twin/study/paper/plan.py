@@ -10,8 +10,8 @@ from twin.study.paper.measure import MEASURE, Variant
 from twin.study.points import Point
 
 SPEEDS_KMH = (15, 30, 45, 60)
-PENALTIES = (0.0, 0.0005, 0.001, 0.0015, 0.002, 0.0026, 0.004, 0.006, 0.01, 0.015)
-PENALTIES_BY_SPEED = (0.0, 0.0015, 0.0026)
+PENALTIES = (0.0, 0.0005, 0.001, 0.0015, 0.00175, 0.002, 0.0026, 0.004, 0.006, 0.01, 0.015)
+PENALTIES_BY_SPEED = (0.0, 0.00175, 0.0026)
 THRESHOLDS_DB = (0.0, 5.0, 10.0, 15.0, 20.0)
 SCHEDULERS = ("dvrma", "greedy", "cluster")
 BANDS_SPEED_KMH = 45
