@@ -109,7 +109,7 @@ def _speed(data: Measured) -> Iterator[Claim]:
         "speed",
         "Fewer are active as λ rises",
         f"at {SLOW} km/h: {by_penalty}",
-        falls(shared, "active", "penalty", ["speed_kmh"]),
+        falls(data.where(penalty=PENALTIES), "active", "penalty", ["speed_kmh"]),
     )
 
 
