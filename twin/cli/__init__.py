@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import twin
-from twin.cli import config, export, report, reproduce, run, scenario, sweep, validate
+from twin.cli import config, export, optimum, report, reproduce, run, scenario, sweep, validate
 from twin.cli.options import TakesSumoOptions
 from twin.cli.output import warn
 from twin.errors import StoppedByUser, TwinError
@@ -29,6 +29,7 @@ app.command()(report.report)
 app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)
 app.command()(validate.validate)
+app.command(cls=TakesSumoOptions)(optimum.optimum)
 app.add_typer(scenario.app, name="scenario")
 
 

@@ -52,6 +52,8 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
             f"{figure('cellular.active')} active pairs per cycle, "
             f"{figure('cellular.active_unlicensed')} of them unlicensed",
         )
+        if gap := figures.get("cellular.largest_gap"):
+            yield "", f"time ran out: a cycle's optimum may be up to {gap:,.2f} higher"
         if figures.get("cellular.packets.generated"):
             yield (
                 "Packets",

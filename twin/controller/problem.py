@@ -1,7 +1,8 @@
 """What a scheduler gets, and what it returns. The built-in ones and users' own share both."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from twin.arrays import Flags, Floats, Indices
 from twin.controller import evaluation
-from twin.controller.instance import Instance, received_rows_mw, signals_mw
+from twin.controller.instance import Ends, Instance, received_rows_mw, signals_mw
 from twin.errors import ParameterError
 from twin.jit import entry
 from twin.units import SUBFRAME_S
@@ -25,6 +26,16 @@ class Allocation:
     rounds: int = 0  # for the log: what it took to find
     proposals: int = 0
     gap: float | None = None  # from an exact solver: how far above it the optimum could lie
+
+    def __post_init__(self) -> None:
+        counts_fit = all(
+            isinstance(count, Integral) and 0 <= int(count) < 2**31
+            for count in (self.rounds, self.proposals)
+        )
+        if not (counts_fit and isinstance(self.gap, Real | None)):
+            raise ParameterError(
+                "an Allocation's rounds and proposals must be counts, and its gap a number"
+            )
 
 
 # An Allocation, or its pairs as (user, subframe, subchannel).
@@ -54,6 +65,11 @@ class Problem:
     def demand(self) -> Indices:
         """The most resources that each user may hold: S, or fewer if it has less to send."""
         return self.instance.demand.copy()
+
+    @property
+    def weight(self) -> Floats:
+        """1 + scheduler.wait_weight · waited cycles. The objective takes no note of it."""
+        return self.instance.weight.copy()
 
     @property
     def radius_m(self) -> Floats:
@@ -166,6 +182,26 @@ class Problem:
         return (
             f"{rule} (user {i}, vehicle {self.vehicles[i]}, "
             f"subframe {subframe}, subchannel {subchannel})"
+        )
+
+    def among(self, users: ArrayLike) -> "Problem":
+        """The same problem for some of the users, numbered anew in ascending order."""
+        p, kept = self.instance, np.unique(_indices("user", users, self.users))
+        if not kept.size:
+            raise ParameterError("a problem needs at least one user")
+        by_user = (
+            *("is_v2i", "noise_mw", "rx_scale_mw", "fade_key"),
+            *("radius_m", "demand", "weight", "unlicensed_from"),
+        )
+        instance = p._replace(
+            tx=Ends._make(column[kept] for column in p.tx),
+            rx=Ends._make(column[kept] for column in p.rx),
+            slow_gain=p.slow_gain[np.ix_(kept, kept)] if p.slow_gain.size else p.slow_gain,
+            **{name: getattr(p, name).take(kept, axis=-1) for name in by_user},
+        )
+        vehicles = tuple(self.vehicles[i] for i in kept)
+        return replace(
+            self, instance=instance, vehicles=vehicles, waited_cycles=self.waited_cycles[kept]
         )
 
     def pairs(self, allocation: Pairs) -> tuple[Indices, Indices]:
