@@ -96,7 +96,7 @@ def on_the_road(cars, steps, step_s, buildings=(), seed=1):
     step_us = round(step_s * 1e6)
     scene = Scene((-500.0, -500.0, 500.0, 500.0), list(buildings))
     traffic = _Traffic(
-        scene=scene, step_us=step_us, seed=seed, snapshots=snapshots(cars, steps, step_us)
+        scene=scene, step_us=step_us, seed=seed, snapshots=iter([*snapshots(cars, steps, step_us)])
     )
     return mock.patch("twin.simulation.open_traffic", return_value=traffic)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Ints, Ledger, Records, joined
+from twin.arrays import Flags, Floats, Indices, Ints, Ledger, Records, joined
 from twin.controller.esss import DUTY_CYCLE
 from twin.controller.problem import Scheduler
 from twin.engine.band import Band
@@ -26,6 +26,8 @@ from twin.users.population import Population, Users
 from twin.users.roles import VANET
 from twin.users.service import CELL_CYCLE, SERVICE, count_service
 from twin.vanet.phy import BANDWIDTH_HZ
+
+_NOTHING_SENT = np.zeros(0, TRANSMISSION)
 
 
 @dataclass(frozen=True)
@@ -83,36 +85,14 @@ class Engine:
 
     def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
         """Run the cycles that start within the step."""
-        parts, run = self.parts, self._workers.run
-        users = run("radio", self.population.update, snapshot, time_us, step_us)
+        parts = self.parts
+        users = self._workers.run("radio", self.population.update, snapshot, time_us, step_us)
         self._workers.expect(snapshot.vehicle.size)
         self.service.reserve(len(self.population.ids))
         cycles = range(-(-time_us // parts.cycle_us), -(-(time_us + step_us) // parts.cycle_us))
         cells = np.zeros((len(cycles), len(parts.base_stations_m)), CELL_CYCLE)
         cells["users"] = np.diff(users.cell_start)
-        has_users = np.diff(users.cell_start) > 0
-        refresh_us = parts.settings.radio.refresh_ms * 1000
-        view, duty_cycles, unsettled, sent = None, [], [], []
-        for cycle, rows in zip(cycles, cells, strict=True):
-            start_us = cycle * parts.cycle_us
-            if view is None or start_us - view.nodes.time_us >= refresh_us:
-                view = self._refresh(users, start_us)
-            if self.band.esss.begins_duty_cycle(start_us // SUBFRAME_US):
-                duty_cycles.append(run("vanet", self._begin_duty_cycle, view, start_us))
-            asked = run("scheduling", self._collect_requests, view, cycle)
-            planned = _Cycle(view, asked, self._plan(view, asked, rows), rows)
-            period = asked.cellular_period
-            occupancy = self.band.occupancy(period, has_users)
-            on_air = partial(self.band.run_cycle, cycle=cycle, period=period, occupancy=occupancy)
-            if self._feedback:
-                pairs = _transmissions(planned)
-                frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
-                sent.append(run("radio", self._settle, planned, pairs, frames))
-            else:
-                run("vanet", list, map(partial(on_air, sent=None), self.band.media))
-                unsettled.append(planned)
-        sent += [run("radio", self._settle, c, _transmissions(c), []) for c in unsettled]
-
+        sent, duty_cycles = self._run_cycles(users, cycles, cells)
         stations = users.vehicle[users.role == VANET]
         self.service.rows["cycles"][stations] += len(cycles)
         self.service.rows["is_station"][stations] = True
@@ -126,6 +106,42 @@ class Engine:
             cellular_packets=joined(self.queues.take_packets() if self.queues else [], PACKET),
             vanet_packets=joined(frames, PACKET),
         )
+
+    def _run_cycles(
+        self, users: Users, cycles: range, cells: Records
+    ) -> tuple[list[Records], list[Records]]:
+        """Each cycle's transmissions, and the duty cycles that began."""
+        parts, run = self.parts, self._workers.run
+        has_users = np.diff(users.cell_start) > 0
+        refresh_us = parts.settings.radio.refresh_ms * 1000
+        view, duty_cycles, unsettled, sent = None, [], [], []
+        for cycle, rows in zip(cycles, cells, strict=True):
+            start_us = cycle * parts.cycle_us
+            if view is None or start_us - view.nodes.time_us >= refresh_us:
+                view = self._refresh(users, start_us)
+            if self.band.esss.begins_duty_cycle(start_us // SUBFRAME_US):
+                duty_cycles.append(run("vanet", self._begin_duty_cycle, view, start_us))
+            period = self.band.esss.cellular_period(start_us // SUBFRAME_US)
+            rows["unlicensed_subframes"] = period.sum(axis=1)
+            occupancy = self.band.occupancy(period, has_users)
+            on_air = partial(self.band.run_cycle, cycle=cycle, period=period, occupancy=occupancy)
+            pairs = None
+            if view.planners:
+                asked = run("scheduling", self._collect_requests, view, cycle, period)
+                planned = _Cycle(view, asked, self._plan(view, asked, rows), rows)
+                if self._feedback:
+                    pairs = _transmissions(planned)
+                else:
+                    unsettled.append(planned)
+            else:
+                sent.append(_NOTHING_SENT)
+            if pairs is None:  # any threads are busy with the plans
+                run("vanet", list, map(partial(on_air, sent=None), self.band.media))
+            else:
+                frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
+                sent.append(run("radio", self._settle, planned, pairs, frames))
+        sent += [run("radio", self._settle, c, _transmissions(c), []) for c in unsettled]
+        return sent, duty_cycles
 
     def _refresh(self, users: Users, now_us: int) -> _View:
         """Work out the mean gains for the positions of this instant."""
@@ -160,7 +176,7 @@ class Engine:
         np.maximum.at(duty["wait_us"], view.cell, wait_us.astype(np.int32))
         return duty
 
-    def _collect_requests(self, view: _View, cycle: int) -> Requests:
+    def _collect_requests(self, view: _View, cycle: int, period: Flags) -> Requests:
         parts, service, esss = self.parts, self.service.rows, self.band.esss
         start_us = cycle * parts.cycle_us
         waited = service["waited_cycles"][view.senders]
@@ -171,7 +187,7 @@ class Engine:
             cycle=cycle,
             ahead_s=(start_us - view.nodes.time_us) / US_PER_S,
             channel=esss.channel,
-            cellular_period=esss.cellular_period(start_us // SUBFRAME_US),
+            cellular_period=period,
             unlicensed_from=(-(-wait_us // SUBFRAME_US)).astype(np.int32),
             radius_m=draw_radii_m(parts.radius_law, view.tx_keys, cycle),
             demand=self.queues.demand(start_us) if self.queues else full_buffer,
@@ -180,7 +196,6 @@ class Engine:
         )
 
     def _plan(self, view: _View, asked: Requests, cells: Records) -> list[Callable[[], Records]]:
-        cells["unlicensed_subframes"] = asked.cellular_period.sum(axis=1)
         jobs = [partial(planner.plan, self._scheduler, asked, cells) for planner in view.planners]
         if self._in_order:
             return [finished(self._workers.run("scheduling", job)) for job in jobs]

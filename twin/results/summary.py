@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from twin import outcomes as out
-from twin.arrays import Floats, Ints
+from twin.arrays import Floats, Ints, Records
 from twin.engine.cycles import Engine, RadioStep
 from twin.results.frames import TECHNOLOGIES, as_table
 from twin.results.tally import Delays, PacketTally, accounts, by_distance, jain, ratio
@@ -86,6 +86,11 @@ class Summary:
         self._vanet.add(frames, vehicles)
         access_us = frames["settled_us"] - frames["airtime_us"] - frames["generated_us"]
         self._access.add(access_us[frames["attempts"] > 0])
+        if packets.size:
+            self._add_cellular(packets, vehicles)
+
+    def _add_cellular(self, packets: Records, vehicles: int) -> None:
+        sums = self._sums
         self._cellular.add(packets, vehicles)
         delivered, is_v2i = packets["outcome"] == out.DELIVERED, packets["receiver"] < 0
         for kind, own in (("v2i", is_v2i), ("v2v", ~is_v2i)):

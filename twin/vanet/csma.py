@@ -258,6 +258,7 @@ def _decode(phy: Phy, station: Records, frame_key: int) -> int:
         return DELIVERED
     if is_corrupted(phy, station.signal_mw / phy.noise_mw, draw):
         return NOISE
-    if is_corrupted(phy, station.signal_mw / (phy.noise_mw + station.worst_vanet_mw), draw):
+    among_vanet = station.signal_mw / (phy.noise_mw + station.worst_vanet_mw)
+    if station.worst_vanet_mw == station.worst_mw or is_corrupted(phy, among_vanet, draw):
         return VANET_INTERFERENCE
     return CELLULAR_INTERFERENCE

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from twin.arrays import Floats
-from twin.jit import inline, kernel
+from twin.jit import inline, unsigned
 from twin.vectormath import log10
 
 BANDWIDTH_HZ = 10e6
@@ -54,12 +54,16 @@ def is_corrupted(phy: Phy, sinr: float, draw: float) -> bool:
     return draw < _error_rate(phy.curve_sinr_db, phy.curve_errors, 10.0 * log10(sinr))
 
 
-@kernel
+@inline
 def _error_rate(curve_db: Floats, errors: Floats, sinr_db: float) -> float:
-    if sinr_db <= curve_db[0]:
-        return float(errors[0])
-    for k in range(1, errors.size):
-        if sinr_db < curve_db[k]:
-            slope = (errors[k] - errors[k - 1]) / (curve_db[k] - curve_db[k - 1])
-            return float(errors[k - 1] + slope * (sinr_db - curve_db[k - 1]))
-    return float(errors[errors.size - 1])
+    """Linear between the points, and flat beyond them."""
+    last = errors.size - 1
+    if sinr_db <= curve_db[0] or sinr_db >= curve_db[last]:
+        return float(errors[0 if sinr_db <= curve_db[0] else last])
+    low, span = 0, last
+    while span > 1:  # a bisection without a branch to mispredict
+        half = span // 2
+        low += half * (curve_db[unsigned(low + half)] <= sinr_db)
+        span -= half
+    slope = (errors[low + 1] - errors[low]) / (curve_db[low + 1] - curve_db[low])
+    return float(errors[low] + slope * (sinr_db - curve_db[low]))
