@@ -26,6 +26,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n 2 $(ARGS)
 
 bench: $(VENV)/.installed-dev

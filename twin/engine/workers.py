@@ -62,8 +62,8 @@ class Workers:
 
         started = []
         if self._pool is not None and self._pooled:
-            helpers = range(min(self.threads, len(todo)) - 1)
-            started = [self._pool.submit(self.run, part, work) for _ in helpers]
+            others = range(min(self.threads, len(todo)) - 1)
+            started = [self._pool.submit(self.run, part, work) for _ in others]
         try:
             self.run(part, work)
         finally:
