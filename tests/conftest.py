@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -24,3 +25,19 @@ def shared():
 def tiny():
     """The folder of small edge-case scenarios."""
     return Path(__file__).parent / "scenarios" / "tiny"
+
+
+@pytest.fixture(scope="session")
+def need():
+    """`need("Xvfb")` is that program's path. Without it a test skips, or under CI fails."""
+
+    def find(program):
+        path = shutil.which(program)
+        if path is None:
+            reason = f"{program} is not installed: `make test` installs it where it can"
+            if os.environ.get("CI", "").lower() in ("true", "1"):
+                pytest.fail(reason)
+            pytest.skip(reason)
+        return path
+
+    return find

@@ -14,6 +14,7 @@ import pytest
 
 import twin
 from tests.traffic.support import BACKENDS, is_alive, play, start, wait_until, write_scenario
+from tests.view.screen import virtual_screen
 from twin.errors import ParameterError, StoppedByUser, SumoError
 from twin.traffic import Gui
 from twin.traffic.process import SumoProcess
@@ -164,18 +165,15 @@ def test_the_gui_needs_a_display(tiny, monkeypatch):
         start(tiny / "flow.sumocfg", gui=Gui())
 
 
-@pytest.fixture(scope="module")
-def screen():
-    if not shutil.which("Xvfb"):
-        pytest.skip("Xvfb is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "640x480x24"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        yield f":{server.stdout.readline().strip()}"
-        server.terminate()
+@pytest.fixture
+def screen(need, monkeypatch):
+    with virtual_screen(need("Xvfb")) as environment:
+        for name, value in environment.items():
+            monkeypatch.setenv(name, value)
+        yield
 
 
-def test_the_gui(screen, tiny, tmp_path, monkeypatch):
-    monkeypatch.setenv("DISPLAY", screen)
+def test_the_gui(screen, tiny, tmp_path):
     path, gui = tiny / "teleport.sumocfg", Gui(("--window-size", "400,300", "--delay", "0"))
     window = {"warmup_s": 11, "duration_s": 1}
     shown = play(path, gui=gui, backend="libsumo", options=["-S", "--delay", 1], **window)
