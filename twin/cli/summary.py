@@ -1,5 +1,6 @@
 """The few lines that close a run."""
 
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -78,6 +79,8 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
             yield "Real time", _pace(realtime)
     yield "Status", f"{run.status} after {run.steps:,} step{'s' * (run.steps != 1)}"
     yield "Results", f"{_short(run.folder)} ({show_size(run.size_bytes)})"
+    if run.steps:
+        yield "Report", f"twin report {_as_argument(_short(run.folder))}"
 
 
 def _pace(realtime: dict[str, Any]) -> str:
@@ -92,3 +95,7 @@ def _pace(realtime: dict[str, Any]) -> str:
 def _short(folder: Path) -> Path:
     here = Path.cwd()
     return folder.relative_to(here) if folder.is_relative_to(here) else folder
+
+
+def _as_argument(folder: Path) -> str:
+    return shlex.quote(f"./{folder}" if str(folder).startswith("-") else str(folder))
