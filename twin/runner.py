@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
 from twin.controller.problem import Scheduler
+from twin.engine.doubts import doubts
 from twin.errors import ParameterError, StoppedByUser
 from twin.interruption import Interruption
 from twin.own_scheduler import name_of
@@ -157,6 +158,8 @@ def execute(
                     watchers = [stack.enter_context(observe(simulation)) for observe in observers]
                 for change in changes_since(resolved.repeats or {}, recorder.manifest):
                     notify(f"warning: {change} since the first run, so the results may differ")
+                for doubt in doubts(resolved.settings, simulation.traffic.scene, simulation.cells):
+                    notify(f"warning: {doubt}")
                 loop.run(recorder, watchers, realtime, progress)
         except BaseException as caught:
             # Libraries turn a KeyboardInterrupt into errors of their own.

@@ -1,5 +1,6 @@
 import json
 import re
+import shlex
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
@@ -89,6 +90,25 @@ def test_a_run_is_summarised_in_plain_text_and_exported(twin_command, tiny, tmp_
     status, _, err = twin_command("export", folder, "--out", "csv")
     assert status == 0
     assert "is partial" in err
+
+
+def test_a_run_ends_with_a_report_command_that_works(twin_command, tiny):
+    _, out, _ = twin_command("run", tiny / "late.sumocfg", "--duration", 0.2, "--out", "./-my run")
+    label, program, *words = shlex.split(out.splitlines()[-1])
+    assert (label, program) == ("Report", "twin")
+    assert twin_command(*words)[0] == 0
+    assert Path("-my run/report.html").is_file()
+
+
+def test_an_export_of_nothing_says_why(twin_command, tiny):
+    words = ["run", tiny / "late.sumocfg", "--duration", 0.2]
+    twin_command(*words, "--out", "late")
+    assert "scenario's clock" in twin_command("export", "late", "--end", 10)[2]
+    assert twin_command("export", "late", "--end", 54_010, "--force")[::2] == (0, "")
+    twin_command(*words, "--set", "record.tables=none", "--out", "bare")
+    status, _, err = twin_command("export", "bare")
+    assert status == 2
+    assert "record.tables" in err
 
 
 def test_scenario_writes_what_its_flags_ask_and_overwrites_only_by_force(twin_command):

@@ -19,6 +19,8 @@ def refused(words, *source, **given):
 def test_sources_that_are_no_scenario(tiny, tmp_path):
     refused("'urbam' does not exist", "urbam")
     refused("holds no SUMO configuration", tmp_path)
+    (tmp_path / "run.json").write_text("{}")
+    refused("is a run folder.*--config", tmp_path)
     refused(r"several SUMO configurations \(empty.sumocfg, flow", tiny)
     refused("tiny.net.xml is a network", tiny / "tiny.net.xml")
     refused("flow.rou.xml is a route file", tiny / "flow.rou.xml")

@@ -50,3 +50,9 @@ def export(
     )
     for path, rows in written.items():
         print(f"{path} ({rows:,} rows)")
+    timed = [rows for path, rows in written.items() if path.stem != "users"]
+    if (start_s, end_s) != (None, None) and timed and not any(timed):
+        warn(
+            "warning: no row lies in this time range. --start and --end are on the scenario's "
+            "clock, as the column time_s is; they do not count from the start of the run"
+        )

@@ -14,6 +14,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 MAX_CELLS = 2000
 MAX_RESOURCES = 10_000
+MAX_COORDINATE_M = 100_000_000
 VANET_RATES_MBPS = (3, 4.5, 6, 9, 12, 18, 24, 27)
 
 
@@ -77,6 +78,22 @@ class Cells(Section):
     noise_figure_db: float = decibels(0.0, "dB", "of a base station")
     shadowing_db: float = setting(8.0, "dB", "deviation of V2I shadowing", ge=0, le=20)
     decorrelation_m: float = setting(50.0, "m", "of V2I shadowing", ge=0)
+
+    @model_validator(mode="after")
+    def _on_earth(self) -> Self:
+        for x_m, y_m in self.positions_m:
+            if max(abs(x_m), abs(y_m)) > MAX_COORDINATE_M:
+                raise ValueError(
+                    f"cells.positions_m holds [{x_m:g}, {y_m:g}]: write the network's own metres, "
+                    f"within ±{MAX_COORDINATE_M:,}"
+                )
+        for longitude, latitude in self.positions_lonlat:
+            if abs(longitude) > 180 or abs(latitude) > 90:
+                raise ValueError(
+                    f"cells.positions_lonlat holds [{longitude:g}, {latitude:g}]: write the "
+                    "longitude (±180) first, then the latitude (±90), in degrees"
+                )
+        return self
 
 
 class Radio(Section):
@@ -171,7 +188,7 @@ class Coexistence(Section):
 
 
 class Vanet(Section):
-    channel_weights: tuple[Annotated[float, Field(ge=0)], ...] = setting(
+    channel_weights: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = setting(
         (1.0, 1.0, 1.0),
         "",
         "one weight per unlicensed channel: its share of the stations",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.arrays import Flags, Floats
-from twin.config.settings import MAX_CELLS, Settings
+from twin.config.settings import MAX_CELLS, MAX_COORDINATE_M, Settings
 from twin.controller.esss import Sharing
 from twin.controller.instance import Rules
 from twin.errors import ParameterError
@@ -191,7 +191,14 @@ def _base_stations_m(settings: Settings, scene: Scene) -> Floats:
                 "none: give the base stations in metres, as cells.positions_m"
             )
         longitude, latitude = np.array(cells.positions_lonlat).T
-        return np.column_stack(lonlat_to_xy(scene.projection, longitude, latitude))
+        positions_m = np.column_stack(lonlat_to_xy(scene.projection, longitude, latitude))
+        for given, position_m in zip(cells.positions_lonlat, positions_m, strict=True):
+            if not np.abs(position_m).max() <= MAX_COORDINATE_M:
+                raise ParameterError(
+                    f"cells.positions_lonlat holds {list(given)}, which lies beyond the network's "
+                    "projection: write the longitude first, then the latitude"
+                )
+        return positions_m
     count = math.prod(grid_shape(scene.bounds_m, cells.spacing_m))
     if count > MAX_CELLS:
         raise ParameterError(

@@ -53,6 +53,10 @@ def export(
         )
     out = Path(os.path.expanduser(out))
     names = [tables] if isinstance(tables, str) else tables or run.tables
+    if not names:
+        raise ParameterError(
+            f"{run.folder} holds no tables: run it again with record.tables, or read summary.json"
+        )
     paths = {table: out / f"{table}.{format}" for table in names}
     for table, path in paths.items():
         run.parts(table)  # refuses a table that the run lacks, before anything is written

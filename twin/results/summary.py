@@ -262,7 +262,8 @@ class Summary:
         return generated, queued
 
     def _bin(self, distance_m: Floats) -> Ints:
-        return (distance_m.astype(float) * (1 / out.BIN_M) + 0.5).astype(np.int64)
+        bins = distance_m.astype(float) * (1 / out.BIN_M) + 0.5
+        return np.minimum(bins, self._bins).astype(np.int64)  # a stray position may be any size
 
     def _histogram(self, bins: Ints) -> Ints:
         return np.bincount(bins[bins < self._bins], minlength=self._bins)

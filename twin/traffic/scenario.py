@@ -207,6 +207,8 @@ def _only_configuration(folder: Path) -> Path:
         for path in folder.glob("[!.]*")
         if path.name.lower().endswith(_CONFIGURATION_ENDINGS) and path.is_file()
     )
+    if not found and (folder / "run.json").is_file():
+        raise ParameterError(f"{folder} is a run folder: to repeat the run, give it with --config")
     if not found:
         raise ParameterError(
             f"{folder} holds no SUMO configuration (*.sumocfg or *.sumo.cfg): name the file itself"
