@@ -59,9 +59,13 @@ class Band:
         parts, stations = self._parts, roster["node"].copy()
         links = link_table(parts.channel, parts.walls, nodes, stations, stations, parts.phy.range_m)
         medium.move(roster, nodes.key[stations], links, vehicles, nodes.time_us)
+
+    def listen(self, medium: Medium, roster: Records, users: Users, nodes: Nodes) -> None:
+        """Link the cellular transmitters with the stations, if either side hears the other."""
+        parts, stations = self._parts, roster["node"].copy()
         if self.esss.senses or (parts.interferes and medium.channel == 0):
             links = link_table(parts.channel, parts.walls, nodes, users.tx, stations)
-            medium.listen(links, nodes.key[users.tx], users.cell_start)
+            medium.listen(links, nodes.key[users.tx], users.cell_start, stations.size)
 
     def waits_us(self, user_cell: Indices, now_us: int) -> Ints:
         """How long each user waits for the frames it hears as a shared cellular period starts."""

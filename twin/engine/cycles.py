@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from operator import call
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,7 +140,9 @@ class Engine:
             else:
                 frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
                 sent.append(run("radio", self._settle, planned, pairs, frames))
-        sent += [run("radio", self._settle, c, _transmissions(c), []) for c in unsettled]
+        # From the last cycle back, this thread finds the plans that no other has begun.
+        late = [_transmissions(planned) for planned in reversed(unsettled)]
+        sent += [run("radio", self._settle, planned, late.pop(), []) for planned in unsettled]
         return sent, duty_cycles
 
     def _refresh(self, users: Users, now_us: int) -> _View:
@@ -148,16 +150,16 @@ class Engine:
         parts, workers, ids = self.parts, self._workers, self.population.ids
         nodes = users.nodes_at(now_us)
         rosters = workers.run("vanet", self.band.rosters, users, nodes)
-        moves = [
-            workers.start("radio", self.band.move, medium, roster, users, nodes, len(ids))
-            for medium, roster in zip(self.band.media, rosters, strict=True)
-        ]
-        planner = partial(Planner, parts, self._seed, users=users, nodes=nodes, ids=ids)
-        planners = workers.map("radio", planner, np.flatnonzero(np.diff(users.cell_start)).tolist())
+        channels = list(zip(self.band.media, rosters, strict=True))
+        moves = [partial(self.band.move, *channel, users, nodes, len(ids)) for channel in channels]
+        listens = [partial(self.band.listen, *channel, users, nodes) for channel in channels]
+        cells = np.flatnonzero(np.diff(users.cell_start)).tolist()
+        planning = [partial(Planner, parts, self._seed, cell, users, nodes, ids) for cell in cells]
+        # The longest jobs first, so that the threads end together.
+        jobs: list[Callable[[], Any]] = [*listens, *moves, *planning]
+        planners = workers.map("radio", call, jobs)[2 * len(channels) :]
         if self.queues:
             workers.run("radio", self.queues.relink, users, nodes, len(ids), now_us)
-        for wait in moves:
-            wait()
         radio = parts.settings.radio
         receivers = Receivers(
             users.tx,

@@ -49,7 +49,7 @@ class Planner:
         self._own = own = slice(*users.cell_start[cell : cell + 2].tolist())
         tx, rx, is_v2i = users.tx[own], users.rx[own], users.is_v2i[own]
         _check_size(parts, cell, tx.size)
-        self._vehicles = tuple(ids[number] for number in users.vehicle[tx].tolist())
+        self._vehicles = tuple(map(ids.__getitem__, users.vehicle[tx].tolist()))
         channel = parts.channel
         if parts.has_slow_gains:
             # The power law stays out of the table, so that it can follow each subframe.

@@ -20,13 +20,13 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """Runs jobs on `threads` threads; with one, at once on the caller's. 0 means as many as pay."""
+    """Runs jobs on `threads` threads, the caller's among them. 0 means as many as pay."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads or usable_cores()
         self._always, self._pooled = threads > 0, True
         self.cpu_s: dict[str, float] = defaultdict(float)
-        self._pool = ThreadPoolExecutor(self.threads, "twin") if self.threads > 1 else None
+        self._pool = ThreadPoolExecutor(self.threads - 1, "twin") if self.threads > 1 else None
         self._lock = threading.Lock()
 
     def expect(self, vehicles: int) -> None:
@@ -42,10 +42,12 @@ class Workers:
         return result
 
     def start(self, part: str, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        """Begin a job. Returns what to call for its result."""
-        if self._pool is not None and self._pooled:
-            return self._pool.submit(self.run, part, job, *arguments).result
-        return finished(self.run(part, job, *arguments))
+        """Begin a job. Returns what to call, once, for its result."""
+        if self._pool is None or not self._pooled:
+            return finished(self.run(part, job, *arguments))
+        future = self._pool.submit(self.run, part, job, *arguments)
+        # Rather than wait for a job that no thread has begun, do it here.
+        return lambda: self.run(part, job, *arguments) if future.cancel() else future.result()
 
     def map(self, part: str, job: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
         """The results in order. This thread takes jobs too, in place of one of the pool's."""

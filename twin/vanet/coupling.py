@@ -13,12 +13,12 @@ from twin.vanet.stations import NEVER, Air
 
 
 @entry
-def mean_heard_mw(air: Air, links: Links, cell_start: Indices) -> Floats:
+def mean_heard_mw(links: Links, cell_start: Indices, stations: int, power_mw: float) -> Floats:
     """(cells, stations): a station's frame, averaged over the transmitters of a cell."""
-    heard_mw = np.zeros((cell_start.size - 1, air.stations.size))
+    heard_mw = np.zeros((cell_start.size - 1, stations))
     for cell in range(cell_start.size - 1):
         first, last = cell_start[cell], cell_start[cell + 1]
-        scale_mw, row = air.phy.power_mw / max(last - first, 1), heard_mw[cell]
+        scale_mw, row = power_mw / max(last - first, 1), heard_mw[cell]
         for link in range(unsigned(links.start[first]), unsigned(links.start[last])):
             row[unsigned(links.target[link])] += scale_mw * links.gain[link]
     return heard_mw

@@ -69,7 +69,11 @@ def run_cycle(
             _log_frame(air, index)
     end_us = start_us
     for subframe in range(silenced.shape[0]):
-        _begin_subframe(air, end_us, silenced[subframe], cellular_mw, subframe)
+        changed = subframe == 0 or cellular_mw.size > 0
+        for cell in range(0 if changed else silenced.shape[1]):
+            changed |= silenced[subframe, cell] != silenced[subframe - 1, cell]
+        if changed:
+            _begin_subframe(air, end_us, silenced[subframe], cellular_mw, subframe)
         end_us += SUBFRAME_US
         _run_events(air, cycle, end_us)
     for station in air.stations:

@@ -56,10 +56,10 @@ class Medium:
         hand_over(old._replace(logs=logs), self.air, roster, place[roster["vehicle"]], now_us)
         self._collect_packets()
 
-    def listen(self, links: Links, user_keys: Ints, cell_start: Indices) -> None:
-        """Take the links from the cellular transmitters to the stations."""
+    def listen(self, links: Links, user_keys: Ints, cell_start: Indices, stations: int) -> None:
+        """Take the links from the cellular transmitters to the stations, before or after `move`."""
         self._user_links, self._user_keys = links, user_keys
-        self.heard_mw = mean_heard_mw(self.air, links, cell_start)
+        self.heard_mw = mean_heard_mw(links, cell_start, stations, self.air.phy.power_mw)
 
     def heard_until_us(self, listens: Flags, threshold_mw: float) -> Ints:
         return heard_until_us(self.air, self._user_links, self._user_keys, listens, threshold_mw)
