@@ -1,37 +1,44 @@
-"""`twin run` on the default grid beside SUMO alone; medians of three rounds, taken in turn."""
+"""`twin run` on the default grid beside SUMO alone; the median of five rounds, and their range."""
 
 import tempfile
-from statistics import median
+from operator import itemgetter
+from statistics import mean, median
 
 import sumo_net
 from tests.benchmarks import show
 from tests.benchmarks.measure import sumo_pace, twin_run
 
-DURATION_S = 20
+DURATION_S = 10
+ROUNDS = 5
 TARGETS = {"paper": 2.5, "3gpp": 8}
 
 
 def rows():
     for preset in TARGETS:
         twin_run("--preset", preset, "--duration", 0.2)  # compiles, if need be
-    alone, runs = [], {preset: [] for preset in TARGETS}
+    runs = {preset: [] for preset in TARGETS}
     with tempfile.TemporaryDirectory() as folder:
         config = sumo_net.urban(folder)
-        for _ in range(3):
-            alone.append(sumo_pace(config, DURATION_S))
+        alone = [sumo_pace(config, DURATION_S)]
+        for _ in range(ROUNDS):
             for preset in TARGETS:
-                runs[preset].append(twin_run("--preset", preset, "--duration", DURATION_S))
+                # Against SUMO just before and just after, since a machine's speed drifts.
+                run = twin_run("--preset", preset, "--duration", DURATION_S)
+                alone.append(sumo_pace(config, DURATION_S))
+                runs[preset].append((run.pace / mean(alone[-2:]), run))
     found = [("SUMO alone, per simulated second", f"{median(alone):.3f} s", "", None)]
     for preset, target in TARGETS.items():
-        run = sorted(runs[preset], key=lambda run: run.pace)[1]
-        ratio, timing = run.pace / median(alone), run.summary["timing"]
+        rounds = sorted(runs[preset], key=itemgetter(0))
+        ratio, run = rounds[ROUNDS // 2]
+        pace = f"{run.pace:.3f} s, {ratio:.2f} × SUMO ({rounds[0][0]:.2f} to {rounds[-1][0]:.2f})"
+        timing = run.summary["timing"]
         parts = {
             name: spent / run.summary["simulated_s"] for name, spent in timing["parts_s"].items()
         }
         recording_s = parts["recording"] + parts["recording_thread"]
         split = ", ".join(f"{name} {parts[name]:.3f}" for name in ("radio", "vanet", "scheduling"))
         found += [
-            (preset, f"{run.pace:.3f} s, {ratio:.2f} × SUMO", f"{target} ×", ratio <= target),
+            (preset, pace, f"{target} ×", ratio <= target),
             ("  processor time [s]", f"{split}, recording {recording_s:.3f}", "", None),
             ("  waiting for SUMO", f"{parts['sumo']:.3f} s", "", None),
             ("  start-up", f"{timing['startup_s']:.1f} s", "", None),

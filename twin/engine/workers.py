@@ -8,8 +8,11 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
 Result = TypeVar("Result")
 
+_LARGEST_REUSED_BYTES = 31 << 20
 _FEWEST_VEHICLES = 300  # with fewer, handing a job to a thread takes longer than the job
 
 
@@ -28,6 +31,9 @@ class Workers:
         self.cpu_s: dict[str, float] = defaultdict(float)
         self._pool = ThreadPoolExecutor(self.threads - 1, "twin") if self.threads > 1 else None
         self._lock = threading.Lock()
+        # Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Else each
+        # step's link tables would be fetched from the system again, page by page.
+        np.empty(_LARGEST_REUSED_BYTES, np.uint8)
 
     def expect(self, vehicles: int) -> None:
         """Say how large the coming jobs are."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Records, record_type
+from twin.arrays import Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import Instance, is_unlicensed, subframe_of
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.discs import NOBODY
@@ -108,18 +108,39 @@ def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
     lists, progress = s.lists, s.progress[0]
     moves_before = progress.moves
     for rank in range(renew_lists(p, m, lists)):
-        choices, proposals = lists.entry[rank], 0
+        choices = lists.entry[rank]
+        proposals, hopeful = _count_proposals(lists, choices)
         progress.rounds += 1
-        for turn in range(s.turns.size):
-            user = unsigned(s.turns[turn])
-            claim = lists.claim[user] * (choices[user] != END_OF_LIST)
-            proposals += claim > 0.0
-            resource = resource_in(choices[user])
-            if claim > lists.bar[unsigned(resource)]:  # else the answer is no, as it stands
-                _propose(p, m, s, signed(user), resource)
+        if hopeful:
+            proposals = _answer_round(p, m, s, choices)
         progress.proposals += proposals
         progress.rounds -= proposals == 0
     return bool(progress.moves > moves_before)
+
+
+@inline
+def _count_proposals(lists: Preferences, choices: Ints) -> tuple[int, int]:
+    """A round's proposals, and those that have any chance: in many rounds, none."""
+    proposals = hopeful = 0
+    for user in range(choices.size):
+        claim = lists.claim[user] * (choices[user] != END_OF_LIST)
+        proposals += claim > 0.0
+        hopeful += claim > lists.bar[unsigned(resource_in(choices[user]))]
+    return proposals, hopeful
+
+
+@inline
+def _answer_round(p: Instance, m: Matching, s: _Search, choices: Ints) -> int:
+    """Returns the number of proposals: a user that is evicted on the way makes one too."""
+    proposals = 0
+    for turn in range(s.turns.size):
+        user = unsigned(s.turns[turn])
+        claim = s.lists.claim[user] * (choices[user] != END_OF_LIST)
+        proposals += claim > 0.0
+        resource = resource_in(choices[user])
+        if claim > s.lists.bar[unsigned(resource)]:  # else the answer is no, as it stands
+            _propose(p, m, s, signed(user), resource)
+    return proposals
 
 
 @kernel

@@ -27,6 +27,7 @@ from twin.jit import entry, inline, kernel, signed, unsigned
 
 # An entry is the bits of its SINR, which sort as the rate does, with the resource in the lowest.
 _RESOURCE_BITS = 0x3FFF
+_COLUMNS_AT_ONCE = 64  # so that what is being sorted stays in the first-level cache
 END_OF_LIST = _RESOURCE_BITS  # an SINR of 0 on resource 0
 
 
@@ -97,7 +98,8 @@ def renew_lists(p: Instance, m: Matching, lists: Preferences) -> int:
             _list_dedicated(p, m, lists, resource, lists.entry[rows])
             rows += 1
     rows = _list_unlicensed(p, m, lists, rows)
-    _sort_columns(lists.entry, rows)
+    for first in range(0, p.demand.size, _COLUMNS_AT_ONCE):
+        _sort_columns(lists.entry, rows, first)
     return rows
 
 
@@ -168,9 +170,9 @@ def _holds(m: Matching, user: int, resource: int) -> bool:
 
 
 @kernel
-def _sort_columns(entries: Ints, rows: int) -> None:
+def _sort_columns(entries: Ints, rows: int, first: int) -> None:
     """Batcher's merge exchange (Knuth, TAOCP 5.2.2, Algorithm M), largest first."""
-    top = 1
+    top, last = 1, first + _COLUMNS_AT_ONCE
     while 2 * top < rows:
         top *= 2
     bit = top
@@ -179,7 +181,7 @@ def _sort_columns(entries: Ints, rows: int) -> None:
         while gap > 0:
             for rank in range(rows - gap):
                 if rank & bit == wanted:
-                    upper, lower = entries[rank], entries[rank + gap]
+                    upper, lower = entries[rank, first:last], entries[rank + gap, first:last]
                     for user in range(upper.size):
                         a, b = upper[user], lower[user]
                         upper[user], lower[user] = max(a, b), min(a, b)
