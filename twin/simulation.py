@@ -16,7 +16,7 @@ from twin.controller.problem import Scheduler
 from twin.controller.schedulers import is_thread_safe
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts, assemble
-from twin.engine.warming import announcing_compilation, warm_kernels
+from twin.engine.warming import announcing_compilation, starting_numba, warm_kernels
 from twin.engine.workers import Workers
 from twin.errors import ParameterError
 from twin.own_scheduler import choose_scheduler, name_of
@@ -90,8 +90,9 @@ class Simulation:
             raise ParameterError("a Simulation runs once: make a new one")
         with ExitStack() as cleanup:
             cleanup.enter_context(announcing_compilation(self._notify))
-            traffic = open_traffic(self.settings, notify=self._notify, **self._traffic_options)
-            cleanup.callback(traffic.close)
+            with starting_numba():
+                traffic = open_traffic(self.settings, notify=self._notify, **self._traffic_options)
+                cleanup.callback(traffic.close)
             parts = assemble(self.settings, traffic.scene)
             self._say_what_is_assumed(parts)
             warm_kernels(parts, None if self._in_order else self._scheduler)
@@ -162,9 +163,9 @@ class Simulation:
 
     @property
     def timing_s(self) -> dict[str, float]:
-        """The wall time spent waiting for SUMO, and the processor time of the other parts."""
-        cpu_s = self._started().workers.cpu_s
-        parts = {part: cpu_s.get(part, 0.0) for part in ("radio", "vanet", "scheduling")}
+        """The wall time spent waiting for SUMO, and in each other part over all threads."""
+        spent_s = self._started().workers.spent_s
+        parts = {part: spent_s.get(part, 0.0) for part in ("radio", "vanet", "scheduling")}
         return {"sumo": self._waited_for_sumo_s, **parts}
 
     def summary(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The `twin` command. Each subcommand has a module, which imports the heavy parts when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,8 @@ from twin.cli import config, export, optimum, report, reproduce, run, scenario, 
 from twin.cli.options import TakesSumoOptions
 from twin.cli.output import warn
 from twin.errors import StoppedByUser, TwinError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     help="A digital twin of vehicles sharing spectrum: SUMO traffic, cellular V2X and 802.11p.",
@@ -54,6 +58,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # λ and m² under any locale
+    # The libraries make a million lasting objects. Searching them for garbage, as they are
+    # imported and again at exit, would take a quarter of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         try:
             app(arguments, prog_name="twin")

@@ -1,10 +1,11 @@
 """ESSS, energy sensing based spectrum sharing, and the three baselines that sense nothing."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Records, record_type
+from twin.arrays import Flags, Floats, Indices, Ints, Records, record_type
 from twin.jit import entry
 from twin.units import SUBFRAME_US
 
@@ -52,22 +53,19 @@ class Esss:
 
     def decide(self, now_ms: int) -> Records:
         """Pick each cell's channel and split the duty cycle. The caller fills in `wait_us`."""
-        sharing, cells = self.sharing, np.arange(self.channel.size)
-        duty = np.zeros(cells.size, DUTY_CYCLE)
-        duty["sensed_dbm"] = np.nan
+        sharing, duty = self.sharing, np.zeros(self.channel.size, DUTY_CYCLE)
+        sensed_dbm = np.full(duty.size, np.nan)
         if self.senses and now_ms > 0:
-            level_mw = self._power_mw.sum(axis=2) / self._listened.sum(axis=2)
-            own_mw = level_mw[self.channel, cells]
-            switch = (own_mw >= sharing.threshold_mw) & (
-                level_mw.min(axis=0) * sharing.switch_margin < own_mw
+            self.channel, self.idle, sensed_dbm = _choose_channels(
+                self._power_mw,
+                self._listened,
+                self.channel,
+                sharing.threshold_mw,
+                sharing.switch_margin,
             )
-            self.channel = np.where(switch, level_mw.argmin(axis=0), self.channel).astype(np.int32)
-            own_mw = level_mw[self.channel, cells]
-            self.idle = own_mw < sharing.threshold_mw
             self._cellular_ms = np.where(self.idle, sharing.duty_ms, sharing.shared_ms)
-            duty["sensed_dbm"] = 10 * np.log10(np.maximum(own_mw, 10 ** (NOTHING_HEARD_DBM / 10)))
-        duty["start_us"], duty["cell"] = now_ms * SUBFRAME_US, cells
-        duty["channel"], duty["idle"] = self.channel, self.idle
+        duty["start_us"], duty["cell"] = now_ms * SUBFRAME_US, np.arange(duty.size)
+        duty["channel"], duty["idle"], duty["sensed_dbm"] = self.channel, self.idle, sensed_dbm
         duty["cellular_ms"] = self._cellular_ms
         duty["vanet_ms"] = sharing.duty_ms - self._cellular_ms
         return duty
@@ -77,10 +75,8 @@ class Esss:
         sharing = self.sharing
         # The last subframe is the sensing period. Were VANET kept silent in it too, an idle
         # verdict would repeat for ever.
-        ends_ms = np.minimum(self._cellular_ms, sharing.duty_ms - self.senses)
-        return np.asarray(
-            now_ms % sharing.duty_ms + np.arange(sharing.subframes) < ends_ms[:, None]
-        )
+        latest_ms = sharing.duty_ms - self.senses
+        return _period(self._cellular_ms, latest_ms, now_ms % sharing.duty_ms, sharing.subframes)
 
     def measure(
         self, channel: int, now_ms: int, period: Flags, frames: Records, heard_mw: Floats
@@ -88,6 +84,42 @@ class Esss:
         """Listen to a cycle's frames on a channel; `heard_mw` is (cells, stations)."""
         rings = self._power_mw[channel], self._listened[channel]
         _measure(*rings, self.channel, channel, now_ms, period, frames, heard_mw)
+
+
+@entry
+def _choose_channels(
+    power_mw: Floats, listened: Flags, before: Indices, threshold_mw: float, switch_margin: float
+) -> tuple[Indices, Flags, Floats]:
+    """Each cell's channel, whether that is idle, and its level in dBm."""
+    channels, cells, window_ms = power_mw.shape
+    chosen, idle, level_dbm = np.empty(cells, np.int32), np.empty(cells, np.bool_), np.empty(cells)
+    for cell in range(cells):
+        own_mw, least_mw, quietest = 0.0, np.inf, 0
+        for channel in range(channels):
+            total_mw, heard_ms = 0.0, 0
+            for slot in range(window_ms):
+                total_mw += power_mw[channel, cell, slot]
+                heard_ms += listened[channel, cell, slot]
+            level_mw = total_mw / heard_ms
+            if channel == before[cell]:
+                own_mw = level_mw
+            if level_mw < least_mw:
+                least_mw, quietest = level_mw, channel
+        chosen[cell] = before[cell]
+        if own_mw >= threshold_mw and least_mw * switch_margin < own_mw:
+            chosen[cell], own_mw = quietest, least_mw
+        idle[cell] = own_mw < threshold_mw
+        level_dbm[cell] = 10 * math.log10(max(own_mw, 10 ** (NOTHING_HEARD_DBM / 10)))
+    return chosen, idle, level_dbm
+
+
+@entry
+def _period(cellular_ms: Ints, latest_ms: int, into_duty_ms: int, subframes: int) -> Flags:
+    period = np.empty((cellular_ms.size, subframes), np.bool_)
+    for cell in range(cellular_ms.size):
+        for subframe in range(subframes):
+            period[cell, subframe] = into_duty_ms + subframe < min(cellular_ms[cell], latest_ms)
+    return period
 
 
 @entry

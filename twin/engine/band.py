@@ -6,6 +6,7 @@ from twin.arrays import Flags, Indices, Ints, Records
 from twin.controller.esss import Esss
 from twin.draws import purpose, uniforms
 from twin.engine.parts import Parts
+from twin.jit import entry
 from twin.radio.channel import Nodes
 from twin.radio.links import link_table
 from twin.units import SUBFRAME_US, US_PER_S
@@ -26,7 +27,6 @@ class Band:
         self.esss = Esss(parts.sharing, len(parts.base_stations_m))
         channels = range(parts.sharing.channels)
         self.media = [Medium(parts.phy, channel, parts.rules.subframes) for channel in channels]
-        self._channels = np.array(channels)[:, None, None]
         self._silences = parts.settings.coexistence.interference == "silenced"
 
     def rosters(self, users: Users, nodes: Nodes) -> list[Records]:
@@ -84,7 +84,7 @@ class Band:
 
         A cell without users has nobody to occupy the channel.
         """
-        return np.asarray(((self.esss.channel == self._channels) & has_users) & period.T, order="C")
+        return _occupancy(len(self.media), self.esss.channel, period, has_users)
 
     def run_cycle(
         self, medium: Medium, cycle: int, period: Flags, occupancy: Flags, sent: Records | None
@@ -111,3 +111,13 @@ class Band:
             if 0 < 2 * margin_m < high - low:  # a road has no ends across its width
                 clear &= (low + margin_m <= position_m) & (position_m <= high - margin_m)
         return clear
+
+
+@entry
+def _occupancy(channels: int, cell_channel: Indices, period: Flags, has_users: Flags) -> Flags:
+    cells, subframes = period.shape
+    occupied = np.zeros((channels, subframes, cells), np.bool_)
+    for cell in range(cells):
+        for subframe in range(subframes):
+            occupied[cell_channel[cell], subframe, cell] = has_users[cell] & period[cell, subframe]
+    return occupied

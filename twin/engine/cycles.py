@@ -24,7 +24,7 @@ from twin.units import SUBFRAME_US, US_PER_S, db_to_linear
 from twin.users.packets import Queues
 from twin.users.population import Population, Users
 from twin.users.roles import VANET
-from twin.users.service import CELL_CYCLE, SERVICE, count_service
+from twin.users.service import CELL_CYCLE, SERVICE, count_service, waits
 from twin.vanet.phy import BANDWIDTH_HZ
 
 _NOTHING_SENT = np.zeros(0, TRANSMISSION)
@@ -52,6 +52,8 @@ class _View(NamedTuple):
     senders: Indices  # by user: its transmitter's vehicle number
     cell: Indices
     tx_keys: Ints
+    full_buffer: Indices
+    equal_weight: Floats
 
 
 class _Cycle(NamedTuple):
@@ -169,7 +171,9 @@ class Engine:
             vanet_mw=parts.phy.power_mw * min(radio.subchannel_khz * 1e3 / BANDWIDTH_HZ, 1.0),
         )
         tx = users.tx
-        return _View(nodes, planners, receivers, users.vehicle[tx], users.cell[tx], nodes.key[tx])
+        by_user = users.vehicle[tx], users.cell[tx], nodes.key[tx]
+        full_buffer = np.full(tx.size, parts.rules.resources_per_user, np.int32)
+        return _View(nodes, planners, receivers, *by_user, full_buffer, np.ones(tx.size))
 
     def _begin_duty_cycle(self, view: _View, now_us: int) -> Records:
         duty = self.band.esss.decide(now_us // SUBFRAME_US)
@@ -179,18 +183,18 @@ class Engine:
         return duty
 
     def _collect_requests(self, view: _View, cycle: int, period: Flags) -> Requests:
-        parts, service, esss = self.parts, self.service.rows, self.band.esss
+        parts, esss = self.parts, self.band.esss
         start_us = cycle * parts.cycle_us
-        waited = service["waited_cycles"][view.senders]
-        wait_us = np.maximum(service["clear_at_us"][view.senders] - start_us, 0)
-        full_buffer = np.full(waited.size, parts.rules.resources_per_user, np.int32)
-        weight: Floats = 1.0 + self._wait_weight * waited
+        waited, clear_from = waits(self.service.rows, view.senders, start_us)
+        full_buffer, weight = view.full_buffer, view.equal_weight
+        if self._wait_weight:
+            weight = weight + self._wait_weight * waited
         return Requests(
             cycle=cycle,
             ahead_s=(start_us - view.nodes.time_us) / US_PER_S,
             channel=esss.channel,
             cellular_period=period,
-            unlicensed_from=(-(-wait_us // SUBFRAME_US)).astype(np.int32),
+            unlicensed_from=clear_from,
             radius_m=draw_radii_m(parts.radius_law, view.tx_keys, cycle),
             demand=self.queues.demand(start_us) if self.queues else full_buffer,
             weight=weight,

@@ -4,14 +4,16 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
 from twin.controller.problem import Problem, Scheduler
+from twin.draws import uniforms
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts
 from twin.engine.planning import Planner, Requests
@@ -42,6 +44,14 @@ def _on_first_compile(action: Callable[[], object]) -> AbstractContextManager[An
 
 def announcing_compilation(notify: Callable[[str], None]) -> AbstractContextManager[Any]:
     return _on_first_compile(lambda: notify(_COMPILING))
+
+
+@contextmanager
+def starting_numba() -> Iterator[None]:
+    """numba takes about as long to load its first kernel as SUMO to start: let it begin now."""
+    with ThreadPoolExecutor(1, "twin-start") as pool:
+        pool.submit(uniforms, np.zeros(0, np.int64), 0)
+        yield
 
 
 def warm_kernels(parts: Parts, scheduler: Scheduler | None) -> None:

@@ -28,7 +28,7 @@ class Workers:
     def __init__(self, threads: int) -> None:
         self.threads = threads or usable_cores()
         self._always, self._pooled = threads > 0, True
-        self.cpu_s: dict[str, float] = defaultdict(float)
+        self.spent_s: dict[str, float] = defaultdict(float)
         self._pool = ThreadPoolExecutor(self.threads - 1, "twin") if self.threads > 1 else None
         self._lock = threading.Lock()
         # Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Else each
@@ -40,11 +40,13 @@ class Workers:
         self._pooled = self._always or vehicles >= _FEWEST_VEHICLES
 
     def run(self, part: str, job: Callable[..., Result], *arguments: Any) -> Result:
-        """Do a job here, and charge its processor time to a part."""
-        began_s = time.thread_time()
+        """Do a job here, and charge its time to a part."""
+        # Not the thread's own clock: Linux takes that call as its chance to switch threads, and
+        # this one would be put aside with the GIL in hand.
+        began_s = time.perf_counter()
         result = job(*arguments)
         with self._lock:
-            self.cpu_s[part] += time.thread_time() - began_s
+            self.spent_s[part] += time.perf_counter() - began_s
         return result
 
     def start(self, part: str, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:

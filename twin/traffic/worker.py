@@ -3,6 +3,7 @@
 It answers each request (method, arguments) with a value or an exception, until the socket closes.
 """
 
+import gc
 import signal
 import sys
 from multiprocessing.connection import Connection
@@ -111,4 +112,5 @@ def serve(channel: Connection) -> int:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    gc.freeze()  # or the exit, which the twin waits for, searches all modules for garbage
     sys.exit(serve(Connection(int(sys.argv[1]))))

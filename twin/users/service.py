@@ -6,6 +6,7 @@ from twin.arrays import Indices, Records, record_type
 from twin.jit import entry, signed
 from twin.outcomes import DELIVERED
 from twin.radio.realised import DEDICATED
+from twin.units import SUBFRAME_US
 
 # By vehicle number.
 SERVICE = record_type(
@@ -35,6 +36,17 @@ CELL_CYCLE = record_type(
     used_dedicated=np.int32,  # resources with at least one user
     used_unlicensed=np.int32,
 )
+
+
+@entry
+def waits(service: Records, senders: Indices, start_us: int) -> tuple[Indices, Indices]:
+    """By user: the cycles since it was served, and its first subframe clear of a VANET frame."""
+    cycles, clear_from = np.empty(senders.size, np.int32), np.empty(senders.size, np.int32)
+    for user in range(senders.size):
+        books = service[senders[user]]
+        cycles[user] = books.waited_cycles
+        clear_from[user] = -(-max(books.clear_at_us - start_us, 0) // SUBFRAME_US)
+    return cycles, clear_from
 
 
 @entry
