@@ -26,21 +26,22 @@ def rows():
                 run = twin_run("--preset", preset, "--duration", DURATION_S)
                 alone.append(sumo_pace(config, DURATION_S))
                 runs[preset].append((run.pace / mean(alone[-2:]), run))
-    found = [("SUMO alone, per simulated second", f"{median(alone):.3f} s", "", None)]
+    floor = f"{median(alone):.3f} s ({min(alone):.3f} to {max(alone):.3f})"
+    found = [("SUMO alone, per simulated second", floor, "", None)]
     for preset, target in TARGETS.items():
         rounds = sorted(runs[preset], key=itemgetter(0))
         ratio, run = rounds[ROUNDS // 2]
         pace = f"{run.pace:.3f} s, {ratio:.2f} × SUMO ({rounds[0][0]:.2f} to {rounds[-1][0]:.2f})"
         timing = run.summary["timing"]
-        parts = {
-            name: spent / run.summary["simulated_s"] for name, spent in timing["parts_s"].items()
-        }
+        # On one thread, where no part's time holds a wait for another.
+        serial = twin_run("--preset", preset, "--duration", DURATION_S, "--set", "threads=1")
+        parts = {name: s / DURATION_S for name, s in serial.summary["timing"]["parts_s"].items()}
         recording_s = parts["recording"] + parts["recording_thread"]
         split = ", ".join(f"{name} {parts[name]:.3f}" for name in ("radio", "vanet", "scheduling"))
         found += [
             (preset, pace, f"{target} ×", ratio <= target),
-            ("  processor time [s]", f"{split}, recording {recording_s:.3f}", "", None),
-            ("  waiting for SUMO", f"{parts['sumo']:.3f} s", "", None),
+            ("  on one thread [s]", f"{split}, recording {recording_s:.3f}", "", None),
+            ("  waiting for SUMO", f"{timing['parts_s']['sumo'] / DURATION_S:.3f} s", "", None),
             ("  start-up", f"{timing['startup_s']:.1f} s", "", None),
             ("  peak memory", f"{run.peak_mb:.0f} MB", "1000 MB", run.peak_mb < 1000),
         ]
