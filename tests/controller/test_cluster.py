@@ -11,6 +11,7 @@ from tests.controller.problems import as_matching, posed, problems
 from tests.made_up_traffic import crowd
 from tests.reference.matching import Cell
 from twin.controller.schedulers import BUILT_IN
+from twin.controller.schedulers import cluster_seats as seats
 
 cluster, dvrma = BUILT_IN["cluster"], BUILT_IN["dvrma"]
 
@@ -103,3 +104,26 @@ def test_the_lot_comes_from_the_key():
     again, other = (with_fields(problem, key=problem.instance.key + n) for n in (0, 1))
     assert as_matching(cluster(again)) == as_matching(cluster(problem))
     assert as_matching(cluster(other)) != as_matching(cluster(problem))
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("preset", ["paper", "3gpp"])
+def test_a_resource_bars_those_that_a_holder_could_not_bear_until_one_leaves(preset):
+    problem = max(urban(15, preset), key=lambda problem: problem.users)
+    p, gain = problem.instance, problem.gains(0, 0)
+    s = seats.empty_seats(p)
+    for user in range(problem.users):
+        if s.resource[0].holders < 2 and seats.free_seat(p, s, user, 0, 1, 1.0) == 0:
+            seats.join(s, 0)
+    seats._bar_the_loud(p, s, 0)
+
+    expected = np.zeros(problem.users, bool)
+    holders = s.seat["user"][0, :2]
+    for holder, other in (holders, holders[::-1]):
+        received_mw = problem.power_mw * gain[:, holder]
+        sinr = received_mw[holder] / (problem.noise_mw[holder] + received_mw[other] + received_mw)
+        expected |= (sinr < problem.sinr_threshold) | (problem.is_v2i & problem.is_v2i[holder])
+    assert 0 < expected.sum() < problem.users
+    assert (s.barred[0] == expected).all()
+    seats.leave(s, 0, 0)
+    assert not s.barred.any()

@@ -147,6 +147,26 @@ def received_row_mw(p: Instance, sender: int, resource: int, row: Floats) -> Non
             row[i] *= fade(key, p.rx.key[i])
 
 
+@kernel
+def received_column_mw(p: Instance, listener: int, resource: int, column: Floats) -> None:
+    """`received_mw` from every sender, likewise."""
+    subframe, scale_mw = subframe_of(p, resource), p.rx_scale_mw[listener]
+    column[:] = scale_mw
+    if p.rules.exponent == 3.0:
+        for j in range(column.size):
+            column[j] *= inverse_cube(_distance_m2(p, j, listener, subframe))
+    elif p.rules.exponent > 0:
+        for j in range(column.size):
+            column[j] *= power_law(_distance_m2(p, j, listener, subframe), p.rules.exponent)
+    if p.slow_gain.size:
+        for j in range(column.size):
+            column[j] *= p.slow_gain[j, listener]
+    if p.rules.fading_bands:
+        keys, own_key = p.fade_key[_band(p, resource)], p.rx.key[listener]
+        for j in range(column.size):
+            column[j] *= fade(keys[j], own_key)
+
+
 @entry
 def received_rows_mw(p: Instance, senders: Indices, resource: int) -> Floats:
     rows_mw = np.empty((senders.size, p.demand.size))
@@ -162,10 +182,28 @@ def signals_mw(p: Instance) -> Floats:
     signal_mw = np.empty((p.rules.subframes, bands, users))
     for subframe in range(p.rules.subframes):
         for band in range(bands):
-            for user in range(users):
-                resource = subframe * p.rules.subchannels + band
-                signal_mw[subframe, band, user] = received_mw(p, user, user, resource)
+            _signal_row_mw(p, subframe, band, signal_mw[subframe, band])
     return signal_mw
+
+
+@inline
+def _signal_row_mw(p: Instance, subframe: int, band: int, row: Floats) -> None:
+    """`received_mw` of every user's own link, in vectorised passes."""
+    for i in range(row.size):
+        row[i] = p.rx_scale_mw[i]
+    if p.rules.exponent == 3.0:
+        for i in range(row.size):
+            row[i] *= inverse_cube(_distance_m2(p, i, i, subframe))
+    elif p.rules.exponent > 0:
+        for i in range(row.size):
+            row[i] *= power_law(_distance_m2(p, i, i, subframe), p.rules.exponent)
+    if p.slow_gain.size:
+        for i in range(row.size):
+            row[i] *= p.slow_gain[i, i]
+    if p.rules.fading_bands:
+        keys = p.fade_key[band]
+        for i in range(row.size):
+            row[i] *= fade(keys[i], p.rx.key[i])
 
 
 @inline

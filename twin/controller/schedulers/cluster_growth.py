@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Floats, Indices, Records, record_type
-from twin.controller.instance import Instance, received_mw, signal_row
+from twin.controller.instance import Instance, received_row_mw, signal_row
 from twin.controller.schedulers.cluster_neighbours import Neighbours, added_penalty
 from twin.controller.schedulers.cluster_seats import (
     DEDICATED,
@@ -66,19 +66,18 @@ def grow_clusters(p: Instance, s: Seats, near: Neighbours, left_out: Floats) -> 
     g.subframe["room"], g.subframe["v2i_room"] = s.room[UNLICENSED], unlicensed
     g.user["weight"], g.user["is_v2i"], g.user["disc_in"] = p.weight, p.is_v2i, NOWHERE
     # Weak links block places, but where users are scarce they are needed to fill them.
-    are_plenty = bool(p.demand[~p.is_v2i].sum() >= s.room.sum())
-    return _grow(p, s, near, g, left_out, are_plenty)
+    are_plenty = p.demand[~p.is_v2i].sum() >= s.room.sum()
+    g.user["hardiness"] = _hardiness(p, s) if are_plenty else 1.0
+    return _grow(p, s, near, g, left_out)
 
 
 @entry
-def _grow(
-    p: Instance, s: Seats, near: Neighbours, g: _Growth, left_out: Floats, shun_weak: bool
-) -> int:
+def _grow(p: Instance, s: Seats, near: Neighbours, g: _Growth, left_out: Floats) -> int:
     for user in range(g.user.size):
-        g.user[user].hardiness = _hardiness(p, s, user) if shun_weak else 1.0
         g.user[user].lot = _TIE * uniform(derive(p.key, user))
-    for user in range(g.user.size):
-        _rescore(s, near, g, user, left_out[0])
+        _score_anew(s, near, g, user, left_out[0])
+    for node in range(g.user.size - 1, 0, -1):
+        _play(g, node)
 
     placed = tried = 0
     while placed < left_out.size:
@@ -108,17 +107,20 @@ def _grow(
     return tried
 
 
-@inline
-def _hardiness(p: Instance, s: Seats, user: int) -> float:
-    """The share of other users whose interference it could bear from all other places."""
+@entry
+def _hardiness(p: Instance, s: Seats) -> Floats:
+    """For each user, the share of others whose interference it could bear from all other places."""
     resource = p.rules.subframes // 2 * p.rules.subchannels
-    bearable_mw = s.signal_mw[signal_row(p, resource)][user] / p.rules.threshold - p.noise_mw[user]
-    borne = 0
+    signal_mw, places = s.signal_mw[signal_row(p, resource)], p.rules.users_per_resource - 1
+    borne, row_mw = np.zeros(p.demand.size), np.empty(p.demand.size)
     for k in range(_SAMPLES):
         other = below(derive(p.key, -1 - k), p.demand.size)
-        power_mw = (other != user) * received_mw(p, other, user, resource)
-        borne += power_mw * (p.rules.users_per_resource - 1) <= bearable_mw
-    return borne / _SAMPLES
+        received_row_mw(p, other, resource, row_mw)
+        row_mw[other] = 0.0
+        for user in range(borne.size):
+            bearable_mw = signal_mw[user] / p.rules.threshold - p.noise_mw[user]
+            borne[user] += (row_mw[user] * places <= bearable_mw) / _SAMPLES
+    return borne
 
 
 @inline
@@ -136,6 +138,25 @@ def _prize(g: _Growth, user: int, size: int, worth: float) -> float:
 
 @kernel
 def _rescore(s: Seats, near: Neighbours, g: _Growth, user: int, worth: float) -> None:
+    """Renew the user's score, and the tournament as far up as that matters."""
+    _score_anew(s, near, g, user, worth)
+    node = (g.user.size + user) // 2
+    while node:
+        before = g.tournament[node]
+        _play(g, node)
+        if g.tournament[node] == before != user:
+            return
+        node //= 2
+
+
+@inline
+def _play(g: _Growth, node: int) -> None:
+    left, right = g.tournament[2 * node], g.tournament[2 * node + 1]
+    g.tournament[node] = left if g.user[left].score >= g.user[right].score else right
+
+
+@kernel
+def _score_anew(s: Seats, near: Neighbours, g: _Growth, user: int, worth: float) -> None:
     """Score the user in its neighbours' subframes and in the emptiest one."""
     own, neighbours = g.user[user], near.disc[user].neighbours
     own.score = 0.0
@@ -152,11 +173,6 @@ def _rescore(s: Seats, near: Neighbours, g: _Growth, user: int, worth: float) ->
                 score *= 0.5 * (1.0 + own.hardiness) + own.lot
                 if score > own.score:
                     own.score, own.subframe = score, t
-    node = (g.user.size + user) // 2
-    while node:
-        left, right = g.tournament[2 * node], g.tournament[2 * node + 1]
-        g.tournament[node] = left if g.user[left].score >= g.user[right].score else right
-        node //= 2
 
 
 @inline

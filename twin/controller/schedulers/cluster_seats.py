@@ -8,14 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Records, record_type
-from twin.controller.instance import Instance, received_mw, signal_row, signals_mw
+from twin.arrays import Flags, Floats, Indices, Records, record_type
+from twin.controller.instance import (
+    Instance,
+    received_column_mw,
+    received_mw,
+    signal_row,
+    signals_mw,
+)
 from twin.jit import inline, kernel, signed
 
 NOWHERE = -1
 DEDICATED, UNLICENSED = range(2)
 _SEAT = record_type(share=np.float64, user=np.int64)  # the share of its user's power
-_RESOURCE = record_type(holders=np.int64, subframe=np.int64, band=np.int64)
+_RESOURCE = record_type(holders=np.int64, subframe=np.int64, band=np.int64, refusals=np.int64)
+_REFUSALS = 8  # one by one, before a resource judges all users at once
+_SURELY = 1.0 + 1e-9
 
 
 class Seats(NamedTuple):
@@ -28,6 +36,8 @@ class Seats(NamedTuple):
     spare: Indices  # by user: resources that it asks for and has not got
     holds: Indices  # (bands, subframes, users)
     room: Indices  # (bands, subframes): free places
+    barred: Flags  # (resources, users): known not to fit, for as long as no holder leaves
+    column_mw: Floats  # working space, by user
 
 
 def empty_seats(p: Instance) -> Seats:
@@ -46,6 +56,8 @@ def empty_seats(p: Instance) -> Seats:
         p.demand.copy(),
         np.zeros((2, rules.subframes, p.demand.size), np.int32),
         room * np.int32(rules.users_per_resource),
+        np.zeros((resource.size, p.demand.size), np.bool_),
+        np.empty(p.demand.size),
     )
 
 
@@ -104,19 +116,22 @@ def fits(p: Instance, s: Seats, user: int, resource: int, share: float, without:
             return False
     signal_mw = s.signal_mw[signal_row(p, resource)][user]
     bearable_mw = share * signal_mw / p.rules.threshold - p.noise_mw[user]
+    if bearable_mw < 0.0:
+        return False
+    # The holders first: where room is left for long, it is because one of them bears little.
     for slot in range(trial):
         if slot == without:
             continue
         holder = seat[slot].user
-        s.cross_mw[resource, slot, trial] = received_mw(p, holder, user, resource)
-        bearable_mw -= seat[slot].share * s.cross_mw[resource, slot, trial]
-        if bearable_mw < 0.0:
-            return False
         s.cross_mw[resource, trial, slot] = received_mw(p, user, holder, resource)
         disturbance_mw = p.noise_mw[holder] + share * s.cross_mw[resource, trial, slot]
         disturbance_mw += _interference_mw(s, resource, slot, without)
         if seat[slot].share * s.cross_mw[resource, slot, slot] < p.rules.threshold * disturbance_mw:
             return False
+    for slot in range(trial):
+        if slot != without:
+            s.cross_mw[resource, slot, trial] = received_mw(p, seat[slot].user, user, resource)
+            bearable_mw -= seat[slot].share * s.cross_mw[resource, slot, trial]
     seat[trial].user, seat[trial].share = user, share
     s.cross_mw[resource, trial, trial] = signal_mw
     return bool(bearable_mw >= 0.0)
@@ -126,10 +141,28 @@ def fits(p: Instance, s: Seats, user: int, resource: int, share: float, without:
 def free_seat(p: Instance, s: Seats, user: int, first: int, end: int, share: float) -> int:
     """The first resource in a range that has room for the user and bears it, or NOWHERE."""
     for resource in range(first, end):
-        has_room = s.resource[resource].holders < p.rules.users_per_resource
-        if has_room and fits(p, s, user, resource, share, signed(NOWHERE)):
-            return resource
+        place = s.resource[resource]
+        if (place.holders < p.rules.users_per_resource) & (not s.barred[resource, user]):
+            if fits(p, s, user, resource, share, signed(NOWHERE)):
+                return resource
+            place.refusals += 1
+            if place.refusals % _REFUSALS == 0 and not p.rules.share_power:
+                _bar_the_loud(p, s, resource)
     return NOWHERE
+
+
+@kernel
+def _bar_the_loud(p: Instance, s: Seats, resource: int) -> None:
+    """Mark the users that a holder could not bear, to spare them the trial."""
+    barred = s.barred[resource]
+    for slot in range(s.resource[resource].holders):
+        holder = s.seat[resource, slot].user
+        most_mw = _SURELY * s.cross_mw[resource, slot, slot] / p.rules.threshold
+        bearable_mw = most_mw - p.noise_mw[holder] - _interference_mw(s, resource, slot, slot)
+        received_column_mw(p, holder, resource, s.column_mw)
+        is_v2i = p.is_v2i[holder]
+        for user in range(barred.size):
+            barred[user] |= (s.column_mw[user] > bearable_mw) | (is_v2i & p.is_v2i[user])
 
 
 @kernel
@@ -143,6 +176,7 @@ def leave(s: Seats, resource: int, slot: int) -> None:
     """The last holder moves into the slot."""
     seat, last = s.seat[resource], s.resource[resource].holders - 1
     _count(s, resource, seat[slot].user, signed(-1))
+    s.barred[resource][:] = False
     seat[slot].user, seat[slot].share = seat[last].user, seat[last].share
     for other in range(last + 1):
         s.cross_mw[resource, slot, other] = s.cross_mw[resource, last, other]
