@@ -18,7 +18,7 @@ from twin.engine.workers import Workers, finished
 from twin.outcomes import PACKET
 from twin.radio.areas import draw_radii_m
 from twin.radio.channel import Nodes
-from twin.radio.realised import FRAME, TRANSMISSION, Receivers, realise
+from twin.radio.realised import FRAME, TRANSMISSION, Receivers, realising_jobs
 from twin.traffic.source import Snapshot
 from twin.units import SUBFRAME_US, US_PER_S, db_to_linear
 from twin.users.packets import Queues
@@ -141,10 +141,10 @@ class Engine:
                 run("vanet", list, map(partial(on_air, sent=None), self.band.media))
             else:
                 frames = self._workers.map("vanet", partial(on_air, sent=pairs), self.band.media)
-                sent.append(run("radio", self._settle, planned, pairs, frames))
+                sent.append(self._settle(planned, pairs, frames))
         # From the last cycle back, this thread finds the plans that no other has begun.
         late = [_transmissions(planned) for planned in reversed(unsettled)]
-        sent += [run("radio", self._settle, planned, late.pop(), []) for planned in unsettled]
+        sent += [self._settle(planned, late.pop(), []) for planned in unsettled]
         return sent, duty_cycles
 
     def _refresh(self, users: Users, now_us: int) -> _View:
@@ -215,28 +215,25 @@ class Engine:
         start_us = number * parts.cycle_us
         if not parts.plan_is_outcome:
             heard = joined(frames if parts.interferes else [], FRAME)
-            realise(
-                parts.channel,
-                parts.walls,
-                view.nodes,
-                view.receivers,
-                sent,
-                heard,
-                number,
-                start_us,
-            )
+            scene = parts.channel, parts.walls, view.nodes, view.receivers
+            jobs = realising_jobs(*scene, sent, heard, number, start_us, self._workers.in_use)
+            self._workers.map("radio", call, jobs)
+        self._workers.run("radio", self._enter, cycle, sent)
+        return sent
+
+    def _enter(self, cycle: _Cycle, sent: Records) -> None:
+        number = cycle.asked.cycle
         if self.queues:
-            self.queues.deliver(sent, start_us)
+            self.queues.deliver(sent, number * self.parts.cycle_us)
         count_service(
             self.service.rows,
             cycle.cells,
-            view.senders,
+            cycle.view.senders,
             cycle.asked.demand,
             sent,
-            parts.rules.threshold,
+            self.parts.rules.threshold,
             number,
         )
-        return sent
 
 
 def _transmissions(cycle: _Cycle) -> Records:

@@ -39,6 +39,11 @@ class Workers:
         """Say how large the coming jobs are."""
         self._pooled = self._always or vehicles >= _FEWEST_VEHICLES
 
+    @property
+    def in_use(self) -> int:
+        """The threads that would share a job now."""
+        return self.threads if self._pooled else 1
+
     def run(self, part: str, job: Callable[..., Result], *arguments: Any) -> Result:
         """Do a job here, and charge its time to a part."""
         # Not the thread's own clock: Linux takes that call as its chance to switch threads, and

@@ -1,5 +1,8 @@
 """The SINR that cellular transmissions really get: with fading, other cells and VANET frames."""
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +53,7 @@ class Receivers(NamedTuple):
     vanet_mw: float  # the part of a frame's power that falls into one subchannel
 
 
-def realise(
+def realising_jobs(
     channel: Channel,
     walls: Walls,
     nodes: Nodes,
@@ -59,12 +62,16 @@ def realise(
     frames: Records,
     cycle: int,
     start_us: int,
-) -> None:
-    """Fill in `sinr` and `outcome` of one cycle's transmissions."""
+    jobs: int,
+) -> list[Callable[[], None]]:
+    """Jobs that fill in `sinr` and `outcome` of a cycle's transmissions, each for its resources."""
     resource = (sent["subframe"].astype(np.int64) << 32) + (sent["subchannel"] << 8)
     resource += sent["channel"] + 1
     order = np.argsort(resource, kind="stable")
-    _realise(channel, walls, nodes, users, sent, order, resource[order], frames, cycle, start_us)
+    resource = resource[order]
+    edges = np.searchsorted(resource, resource[:: max(-(-sent.size // jobs), 1)]).tolist()
+    job = partial(_realise, channel, walls, nodes, users, sent, frames, cycle, start_us)
+    return [partial(job, order[a:b], resource[a:b]) for a, b in pairwise([*edges, sent.size])]
 
 
 @entry
@@ -74,13 +81,13 @@ def _realise(
     nodes: Nodes,
     users: Receivers,
     sent: Records,
-    order: Ints,
-    resource: Ints,
     frames: Records,
     cycle: int,
     start_us: int,
+    order: Ints,
+    resource: Ints,
 ) -> None:
-    size = sent.size + frames.size
+    size = order.size + frames.size
     row = new_row(size)
     air = _Air(
         np.empty(size, np.int32),
@@ -92,9 +99,9 @@ def _realise(
     )
     heard = np.empty(size, np.int32)
     first = 0
-    while first < sent.size:
+    while first < order.size:
         last = first
-        while last < sent.size and resource[last] == resource[first]:
+        while last < order.size and resource[last] == resource[first]:
             last += 1
         subframe_us = start_us + sent[order[first]].subframe * SUBFRAME_US
         ahead_s = (subframe_us - nodes.time_us) / US_PER_S
