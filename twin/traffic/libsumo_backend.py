@@ -20,7 +20,9 @@ from twin.traffic.remote import RemoteApi
 from twin.traffic.source import Snapshot
 from twin.traffic.stepper import Outset
 
-LOOKAHEAD_STEPS = 4
+# SUMO steps ahead in bursts: between single steps, the radio would push it out of the cache.
+_BURST_STEPS = 10
+_RESERVE_STEPS = 2
 _BUFFER_BYTES = 4 << 20  # room for the steps made ahead, as far as the system grants it
 
 
@@ -29,7 +31,7 @@ class LibsumoBackend:
 
     def __init__(self, process: SumoProcess, *, lookahead: bool) -> None:
         self._process = process
-        self._steps_ahead = LOOKAHEAD_STEPS if lookahead else 0
+        self._lookahead = lookahead
         self._asked: deque[str] = deque()
         self._socket, theirs = socket.socketpair()
         with theirs:
@@ -53,13 +55,16 @@ class LibsumoBackend:
         return self._call("begin", warmup_s, duration_s)
 
     def warm_up(self) -> bool:
-        if is_over := self._call("warm_up"):
-            for _ in range(self._steps_ahead):
-                self._ask("advance")
+        is_over = self._call("warm_up")
+        if is_over and self._lookahead:
+            self._ask("advance", times=_BURST_STEPS)
         return is_over
 
     def advance(self) -> Snapshot | None:
-        return self._call("advance")
+        if not self._lookahead:
+            return self._call("advance")
+        self._ask("advance", times=_BURST_STEPS * (len(self._asked) <= _RESERVE_STEPS))
+        return self._receive()
 
     def close(self) -> None:
         """The worker closes SUMO as soon as it finds the socket shut."""
@@ -68,18 +73,22 @@ class LibsumoBackend:
         self._socket.close()
         self._channel.close()
 
-    def _ask(self, method: str, *arguments: Any) -> None:
-        # A worker that has died may have left good steps to read first.
-        with suppress(ConnectionError):
-            self._channel.send((method, arguments))
-        self._asked.append(method)
-
     def _call(self, method: str, *arguments: Any) -> Any:
+        self._ask(method, *arguments)
+        return self._receive()
+
+    def _ask(self, method: str, *arguments: Any, times: int = 1) -> None:
         if self._channel.closed:
             raise SumoError("SUMO is closed: steer it only while the run lasts")
         if self._asked and self._asked[0] != method:
             raise SumoError("A call to SUMO was interrupted: start a new run")
-        self._ask(method, *arguments)
+        for _ in range(times):
+            # A worker that has died may have left good steps to read first.
+            with suppress(ConnectionError):
+                self._channel.send((method, arguments))
+            self._asked.append(method)
+
+    def _receive(self) -> Any:
         try:
             answer = self._channel.recv()
         except (EOFError, OSError):
