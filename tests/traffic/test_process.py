@@ -190,3 +190,21 @@ def test_the_gui(screen, tiny, tmp_path):
     broken = write_scenario(tmp_path, tiny / "tiny.net.xml", '<trip id="a" depart="0" from="x"/>')
     with pytest.raises(ParameterError, match="edge 'x'"):
         play(broken, gui=gui)
+
+
+def test_a_child_whose_start_was_interrupted_ends_with_the_rest(monkeypatch):
+    process, popen, started = SumoProcess(None, print), subprocess.Popen, []
+
+    def interrupted(*arguments, **options):
+        started.append(popen(*arguments, **options))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(subprocess, "Popen", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        process.start([sys.executable, "-c", "import time; time.sleep(60)"])
+    try:
+        process.close()
+        assert not psutil.pid_exists(started[0].pid)
+    finally:
+        started[0].kill()
+        started[0].wait()

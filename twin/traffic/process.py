@@ -51,8 +51,7 @@ class SumoProcess:
                 stderr=subprocess.DEVNULL,
                 process_group=0,
             )
-            stack.callback(self._guard.wait)
-            stack.callback(self._guard.kill)
+            stack.callback(_end_group, self._guard)
             self._resources = stack.pop_all()
 
     def start(
@@ -149,6 +148,16 @@ class SumoProcess:
         if self._warnings > SHOWN_WARNINGS:
             where = f": see {self._log}" if self._log else ""
             self._notify(f"SUMO gave {self._warnings} warnings in all{where}")
+
+
+def _end_group(leader: subprocess.Popen[bytes]) -> None:
+    """The whole group, since a Ctrl-C inside Popen leaves a child that nobody knows of."""
+    with suppress(OSError):
+        os.killpg(leader.pid, signal.SIGKILL)
+    leader.wait()
+    with suppress(ChildProcessError):
+        while True:
+            os.waitpid(-leader.pid, 0)
 
 
 def _locale() -> dict[str, str]:
