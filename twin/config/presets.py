@@ -14,6 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "radio.cutoff_m": 1000.0,
         "radio.cutoff_nlos_m": 500.0,
         "radio.share_power": True,
+        "radio.antenna_height_m": 1.6,  # TR 37.885's vehicle of type 2
         "radio.antenna_gain_dbi": 3.0,
         "radio.noise_figure_db": 9.0,
         "radio.subchannel_khz": 1800.0,  # 10 resource blocks

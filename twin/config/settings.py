@@ -49,6 +49,9 @@ class Roles(Section):
     v2i: float = setting(0.1, "", "share of motor vehicles that are V2I users", ge=0, le=1)
     v2v: float = setting(0.4, "", "share that are cellular V2V radios", ge=0, le=1)
     vanet: float = setting(0.5, "", "share that are 802.11p stations", ge=0, le=1)
+    equipped: float | None = setting(
+        None, "", "share with any radio, split as the three above; unset: their sum", ge=0, le=1
+    )
     pair_range_m: float = setting(150.0, "m", "V2V vehicles pair up within this", gt=0, le=5000)
     pair_period_s: float = setting(1.0, "s", "all pairs are formed anew this often", ge=0.001)
 
@@ -58,6 +61,10 @@ class Roles(Section):
         if total > 1 + 1e-9:
             raise ValueError(
                 f"roles.v2i + roles.v2v + roles.vanet is {total:g}: lower them to at most 1 in all"
+            )
+        if self.equipped and total == 0:
+            raise ValueError(
+                "roles.equipped needs a radio to give: raise roles.v2i, roles.v2v or roles.vanet"
             )
         return self
 
@@ -70,7 +77,7 @@ class Cells(Section):
         (), "degrees", "base stations as [longitude, latitude]", max_length=MAX_CELLS
     )
     spacing_m: float = setting(
-        0.0, "m", "with no positions: a grid this far apart; 0: one at the centre", ge=0
+        0.0, "m", "with no positions: a grid along the roads; 0: one at the centre", ge=0
     )
     hysteresis_db: float = setting(3.0, "dB", "lead that a new cell needs", ge=0, le=100)
     antenna_height_m: float = setting(25.0, "m", "of a base station (3GPP channels)", gt=0, le=500)
@@ -105,7 +112,7 @@ class Radio(Section):
     )
     gain_at_1m_db: float = decibels(-31.5, "dB", "G of the power law")
     path_loss_exponent: float = setting(3.0, "", "α of the power law", ge=1.5, le=6)
-    carrier_ghz: float = setting(5.9, "GHz", "of the 3GPP V2V channels", ge=0.5, le=100)
+    carrier_ghz: float = setting(5.9, "GHz", "of the 3GPP channels", ge=0.5, le=100)
     free_space_floor: bool = setting(False, "", "winner-b1: never less loss than free space")
     buildings: bool = setting(True, "", "3GPP channels: buildings block the line of sight")
     blocker_height_m: float = setting(1.6, "m", "tr37885: of a vehicle in the way", ge=0, le=10)
@@ -152,7 +159,7 @@ class Packets(Section):
 
 
 class Scheduler(Section):
-    name: str = setting("dvrma", "", "dvrma, greedy, cluster, exact, or FILE.py:function")
+    name: str = setting("dvrma", "", "dvrma, greedy, cluster, exact, random, FILE.py:function")
     penalty: float | None = setting(0.0026, "1/m²", "λ; replaces penalty_per_disc", ge=0, le=1e6)
     penalty_per_disc: float | None = setting(
         None, "", "λ as a multiple of 1/(πL²) without fading; replaces penalty", ge=0, le=1e6

@@ -93,6 +93,7 @@ def _frame(path: Path, time_us: int, rows: list[Row]) -> Frame:
         for i in np.flatnonzero(~np.isfinite(values)):
             raise _bad_number(path, f"{field} of {ids[i]!r} at {show(time_us)}", column[i])
         numbers.append(values)
+    numbers.insert(2, np.zeros(len(ids)))
     return Frame(time_us, States(ids, *numbers), columns[6])
 
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _FRAMES_FOR_STEP = 10
 _SUMO_RESOLUTION_US = 1000
-_NOBODY = States((), *np.empty((4, 0)))
+_NOBODY = States((), *np.empty((5, 0)))
 
 
 class Replay:

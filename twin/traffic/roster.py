@@ -1,6 +1,6 @@
 """Turns SUMO's view of a step (ids, speeds, compass angles) into a Snapshot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ class States(NamedTuple):
     ids: Sequence[str]
     x_m: NDArray[np.float64]
     y_m: NDArray[np.float64]
+    z_m: NDArray[np.float64]
     speed_mps: NDArray[np.float64]
     angle_deg: NDArray[np.float64]  # 0 is north, 90 east
 
@@ -26,7 +27,8 @@ class Roster:
 
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
-        self._ids: Sequence[str] = ()
+        self._count = 0
+        self._ids: Sequence[str] | None = ()
         self._order = np.empty(0, dtype=np.intp)
         self._vehicle = np.empty(0, dtype=np.int32)
 
@@ -45,7 +47,14 @@ class Roster:
             speed_mps * np.sin(angle),
             speed_mps * np.cos(angle),
             newcomers,
+            states.z_m[order] if states.z_m.any() else None,
         )
+
+    def forget(self, ids: Iterable[str]) -> None:
+        """These have arrived: a vehicle that takes one of their ids is a new one."""
+        for name in ids:
+            if self._numbers.pop(name, None) is not None:
+                self._ids = None
 
     def _update(
         self, ids: Sequence[str], introduce: Callable[[int], Newcomer]
@@ -55,8 +64,9 @@ class Roster:
         vehicle = np.array([numbers.get(name, -1) for name in ids], dtype=np.int32)[order]
         new = np.flatnonzero(vehicle < 0)
         newcomers = tuple(map(introduce, order[new].tolist()))
-        vehicle[new] = np.arange(len(numbers), len(numbers) + new.size)
+        vehicle[new] = np.arange(self._count, self._count + new.size)
         for newcomer in newcomers:
-            numbers[newcomer.id] = len(numbers)
+            numbers[newcomer.id] = self._count
+            self._count += 1
         self._ids, self._order, self._vehicle = ids, order, vehicle
         return newcomers

@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+ROAD_SPACING_M = 20.0
+
 
 class Newcomer(NamedTuple):
     """A vehicle seen for the first time."""
@@ -31,6 +33,7 @@ class Snapshot:
     vx_mps: NDArray[np.float64]
     vy_mps: NDArray[np.float64]
     newcomers: tuple[Newcomer, ...] = ()
+    z_m: NDArray[np.float64] | None = None  # the road's height; None where all is flat
 
 
 class Projection(NamedTuple):
@@ -49,6 +52,9 @@ class Scene:
     buildings: list[NDArray[np.float64]] = field(default_factory=list)
     projection: Projection | None = None
     environment: Literal["urban", "highway"] = "urban"
+    # (n, 3): x, y and height of places where motor vehicles can be, at most ROAD_SPACING_M apart
+    # along each road. Empty where they are not known.
+    roads_m: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
 
 
 class Lane(NamedTuple):

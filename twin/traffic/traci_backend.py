@@ -28,7 +28,7 @@ _LOOPBACK = "127.0.0.1"
 _PORT_ATTEMPTS = 5
 _POLL_S = 0.005
 JOIN_PATIENCE_S = 5.0
-_VARIABLES = (constants.VAR_POSITION, constants.VAR_SPEED, constants.VAR_ANGLE)
+_VARIABLES = (constants.VAR_POSITION3D, constants.VAR_SPEED, constants.VAR_ANGLE)
 _EVERYWHERE_M = 1e9
 
 
@@ -90,9 +90,9 @@ class TraciBackend(Stepper):
                 values = results[name]
                 rows.append((*values[position], values[speed], values[angle]))
             except KeyError:  # on no lane, as after moveToXY
-                place_m = vehicle.getPosition(name)
+                place_m = vehicle.getPosition3D(name)
                 rows.append((*place_m, vehicle.getSpeed(name), vehicle.getAngle(name)))
-        return States(ids, *np.array(rows, dtype=np.float64).reshape(-1, 4).T)
+        return States(ids, *np.array(rows, dtype=np.float64).reshape(-1, 5).T)
 
     def lanes(self) -> list[Lane]:
         lane = self.api.lane

@@ -44,7 +44,7 @@ class Host(Stepper):
 
 def _read_vehicles() -> States:
     ids = bindings.vehicle_getIDList()
-    position = bindings.vehicle_getPosition
+    position = bindings.vehicle_getPosition3D
     speed, angle = bindings.vehicle_getSpeed, bindings.vehicle_getAngle
     values: list[float] = []
     # All of one vehicle at once, while SUMO's record of it is in the processor's cache.
@@ -52,7 +52,7 @@ def _read_vehicles() -> States:
         values += position(name)
         values.append(speed(name))
         values.append(angle(name))
-    return States(ids, *np.fromiter(values, np.float64, len(values)).reshape(-1, 4).T)
+    return States(ids, *np.fromiter(values, np.float64, len(values)).reshape(-1, 5).T)
 
 
 def _to_plain(value: Any) -> Any:
