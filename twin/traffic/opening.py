@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from twin.errors import ParameterError
 from twin.traffic.live import LiveTraffic
-from twin.traffic.replay import Replay
 from twin.traffic.scenario import check_scenario, source_kind
 from twin.traffic.source import Gui, Traffic
+from twin.traffic.traces.replay import Replay
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from twin.errors import ParameterError
-from twin.traffic.fcd import trace_format
 from twin.traffic.options import Arguments, file_list, is_on, read_configuration
+from twin.traffic.traces.fcd import trace_format
 from twin.traffic.xmlfiles import check_well_formed, root_name
 
 if TYPE_CHECKING:

@@ -7,8 +7,9 @@ import pytest
 
 from tests.traffic.support import FULL_PRECISION, assert_same, play, run_sumo, start
 from twin.errors import ParameterError
-from twin.traffic import Gui, fcd
+from twin.traffic import Gui
 from twin.traffic.geo import xy_to_lonlat
+from twin.traffic.traces import fcd
 
 HEADER = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_speed\n"
 

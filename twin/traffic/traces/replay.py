@@ -13,14 +13,14 @@ import numpy as np
 
 from twin.errors import ParameterError
 from twin.traffic.clock import Window, show, text_to_us
-from twin.traffic.fcd import Frame, read_frames
-from twin.traffic.fleet import Fleet
 from twin.traffic.geo import lonlat_to_xy, utm
 from twin.traffic.network import read_buildings, read_lanes, read_location
 from twin.traffic.roster import Roster, States
 from twin.traffic.scenario import SUMO_DEFAULT_SEED, SumoScenario, hash_files, read_scenario
 from twin.traffic.source import Lane, Newcomer, Projection, Scene, Snapshot
-from twin.traffic.trace_units import ToMetres, as_written, fit_to_network, is_in_degrees
+from twin.traffic.traces.fcd import Frame, read_frames
+from twin.traffic.traces.fleet import Fleet
+from twin.traffic.traces.trace_units import ToMetres, as_written, fit_to_network, is_in_degrees
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.errors import ParameterError
-from twin.traffic.fcd import Frame
 from twin.traffic.geo import Coordinates, lonlat_to_xy
 from twin.traffic.roster import States
 from twin.traffic.source import Scene
+from twin.traffic.traces.fcd import Frame
 
 ToMetres = Callable[[NDArray[np.float64], NDArray[np.float64]], Coordinates]
 

@@ -1,0 +1,1 @@
+"""Recorded traffic: the trace files, and their replay without SUMO."""
