@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twin.errors import ParameterError
-from twin.traffic.live import LiveTraffic
 from twin.traffic.scenario import check_scenario, source_kind
 from twin.traffic.source import Gui, Traffic
+from twin.traffic.sumo.live import LiveTraffic
 from twin.traffic.traces.replay import Replay
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from tests.traffic.support import BACKENDS, is_alive, play, start, wait_until, w
 from tests.view.screen import virtual_screen
 from twin.errors import ParameterError, StoppedByUser, SumoError
 from twin.traffic import Gui
-from twin.traffic.process import SumoProcess
+from twin.traffic.sumo.process import SumoProcess
 
 ROUTE = '<route id="r" edges="e0 e1"/>'
 # A user's script: no main guard, and the package found through sys.path alone.

@@ -12,7 +12,7 @@ import traci
 from sumo_net import binaries
 from tests.traffic.support import BACKENDS, assert_same, play, start
 from twin.errors import ParameterError, SumoError
-from twin.traffic import traci_backend
+from twin.traffic.sumo import traci_backend
 
 
 def steer(path, backend):

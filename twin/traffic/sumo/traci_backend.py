@@ -18,11 +18,11 @@ from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
 from twin.traffic.geo import utm, xy_to_lonlat
 from twin.traffic.network import read_location
 from twin.traffic.options import Arguments
-from twin.traffic.process import SumoProcess
 from twin.traffic.roster import States
 from twin.traffic.scenario import parse_address, refuse_mesosim
 from twin.traffic.source import Lane, Projection
-from twin.traffic.stepper import Stepper
+from twin.traffic.sumo.process import SumoProcess
+from twin.traffic.sumo.stepper import Stepper
 
 _LOOPBACK = "127.0.0.1"
 _PORT_ATTEMPTS = 5

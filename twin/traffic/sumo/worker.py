@@ -1,4 +1,4 @@
-"""The program that hosts libsumo: `python -m twin.traffic.worker SOCKET_FD`.
+"""The program that hosts libsumo: `python -m twin.traffic.sumo.worker SOCKET_FD`.
 
 It answers each request (method, arguments) with a value or an exception, until the socket closes.
 """
@@ -14,9 +14,9 @@ import numpy as np
 from libsumo import _libsumo as bindings  # the Python wrappers around these only cost time
 
 from twin.errors import TwinError
-from twin.traffic.remote import Record, Refusal
 from twin.traffic.roster import States
-from twin.traffic.stepper import Stepper
+from twin.traffic.sumo.remote import Record, Refusal
+from twin.traffic.sumo.stepper import Stepper
 
 
 class Host(Stepper):

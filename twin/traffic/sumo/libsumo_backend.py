@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from twin.errors import SumoError, TwinError
-from twin.traffic.process import SumoProcess
-from twin.traffic.remote import RemoteApi
 from twin.traffic.source import Snapshot
-from twin.traffic.stepper import Outset
+from twin.traffic.sumo.process import SumoProcess
+from twin.traffic.sumo.remote import RemoteApi
+from twin.traffic.sumo.stepper import Outset
 
 # SUMO steps ahead in bursts: between single steps, the radio would push it out of the cache.
 _BURST_STEPS = 10
@@ -41,7 +41,7 @@ class LibsumoBackend:
                 theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
             self._channel = Connection(os.dup(self._socket.fileno()))
             process.start(
-                [sys.executable, "-P", "-m", "twin.traffic.worker", str(theirs.fileno())],
+                [sys.executable, "-P", "-m", "twin.traffic.sumo.worker", str(theirs.fileno())],
                 {"PYTHONPATH": _import_path(), "OPENBLAS_NUM_THREADS": "1"},
                 pass_fds=[theirs.fileno()],
             )
@@ -102,5 +102,5 @@ class LibsumoBackend:
 def _import_path() -> str:
     """Where the worker finds the very packages that this process uses."""
     folders = [os.path.abspath(folder) for folder in sys.path if folder]
-    ours = str(Path(__file__).parents[2])
+    ours = str(Path(__file__).parents[3])
     return os.pathsep.join(folders if ours in folders else [ours, *folders])

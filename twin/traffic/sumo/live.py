@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from twin.errors import ParameterError
-from twin.traffic.launch import plan_built_in, plan_own
-from twin.traffic.libsumo_backend import LibsumoBackend
 from twin.traffic.network import read_lanes, read_location
-from twin.traffic.process import SumoProcess
 from twin.traffic.scenario import Kind, hash_files
 from twin.traffic.source import Gui, Lane, Scene, Snapshot
+from twin.traffic.sumo.launch import plan_built_in, plan_own
+from twin.traffic.sumo.libsumo_backend import LibsumoBackend
+from twin.traffic.sumo.process import SumoProcess
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings
-    from twin.traffic.traci_backend import TraciBackend
+    from twin.traffic.sumo.traci_backend import TraciBackend
 
 
 class LiveTraffic:
@@ -80,7 +80,7 @@ class LiveTraffic:
         if worker:
             worker.load(launch.words)
         else:
-            from twin.traffic import traci_backend
+            from twin.traffic.sumo import traci_backend
 
             self._backend = traci_backend.launch(process, launch.words, gui=gui is not None)
             stack.callback(self._backend.close)
@@ -93,7 +93,7 @@ class LiveTraffic:
         )
 
     def _join(self, stack: ExitStack, settings: "Settings", address: str) -> None:
-        from twin.traffic import traci_backend
+        from twin.traffic.sumo import traci_backend
 
         backend = traci_backend.join(address, settings.sumo.client_order, self._notify)
         stack.callback(backend.close)
