@@ -146,7 +146,7 @@ class Simulation:
 
     @property
     def cells(self) -> list[dict[str, Any]]:
-        positions_m = self._started().engine.parts.base_stations_m.tolist()
+        positions_m = self._started().engine.parts.base_stations_m[:, :2].tolist()
         return [{"cell": k, "x_m": x_m, "y_m": y_m} for k, (x_m, y_m) in enumerate(positions_m)]
 
     @property
@@ -184,8 +184,16 @@ class Simulation:
         return self._state
 
     def _say_what_is_assumed(self, parts: Parts) -> None:
-        wants_buildings = self.settings.radio.buildings and parts.channel.model != POWER_LAW
-        if wants_buildings and not parts.walls.columns:
+        if not self.settings.radio.buildings:
+            return
+        # The built-in grid is the paper's own scenario: its buildings surprise nobody.
+        if parts.channel.model == POWER_LAW:
+            if parts.scene.buildings and self.settings.scenario.source != "urban":
+                self._notify(
+                    f"The scenario's {len(parts.scene.buildings):,} buildings block no link, as "
+                    "the paper's power law knows none. The preset 3gpp uses them."
+                )
+        elif not parts.walls.columns:
             self._notify(
                 "The scenario has no buildings: no V2V link is taken as blocked by one, and all "
                 f"get the {parts.environment} line-of-sight loss of {self.settings.radio.channel}."

@@ -17,6 +17,9 @@ SCHEMAS: dict[str, pl.Schema] = {
             "role": pl.String,
             "peer": pl.String,
             "cell": pl.Int32,
+            "z_m": pl.Float64,
+            "channel": pl.Int32,
+            "asking_cycles": pl.Int32,
         }
     ),
     "allocations": pl.Schema(
@@ -49,6 +52,7 @@ SCHEMAS: dict[str, pl.Schema] = {
             "rounds": pl.Int32,
             "proposals": pl.Int64,
             "planned_active": pl.Int32,
+            "asking_users": pl.Int32,
         }
     ),
     "duty_cycles": pl.Schema(

@@ -20,7 +20,7 @@ def nodes_at(positions_m, vehicles=None, *, odometer_m=0.0, time_us=0):
     still = np.zeros(x_m.size)
     keys = np.random.default_rng(1).integers(-(2**63), 2**63, x_m.size)
     vehicles = x_m.size if vehicles is None else vehicles
-    return Nodes(x_m, y_m, still, still, still + odometer_m, keys, vehicles, time_us)
+    return Nodes(x_m, y_m, still, still, still, still + odometer_m, keys, vehicles, time_us)
 
 
 def loss_db(settings, positions_m, buildings=(), *, to_base_stations=False, **state):

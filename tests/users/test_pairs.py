@@ -33,7 +33,7 @@ coordinates = st.integers(0, 8).map(lambda n: 30.0 * n) | st.floats(0, 600)  # w
 @given(st.lists(st.tuples(coordinates, coordinates), max_size=16), st.sampled_from([30.0, 150.0]))
 def test_nearest_pairs_come_first(points, range_m):
     x_m, y_m = np.array(points).reshape(-1, 2).T.copy()
-    assert pair_up(x_m, y_m, range_m).tolist() == sort_all_pairs(points, range_m)
+    assert pair_up(x_m, y_m, 0 * x_m, range_m).tolist() == sort_all_pairs(points, range_m)
 
 
 def test_a_pair_is_one_transmitter_and_one_receiver():

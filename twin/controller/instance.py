@@ -40,6 +40,7 @@ class Ends(NamedTuple):
     vx_mps: Floats
     vy_mps: Floats
     key: Ints
+    z_m: Floats
 
 
 class Instance(NamedTuple):
@@ -102,7 +103,8 @@ def position_m(p: Instance, ends: Ends, user: int, subframe: int) -> tuple[float
 def _distance_m2(p: Instance, sender: int, listener: int, subframe: int) -> float:
     tx_x, tx_y = position_m(p, p.tx, sender, subframe)
     rx_x, rx_y = position_m(p, p.rx, listener, subframe)
-    return (rx_x - tx_x) * (rx_x - tx_x) + (rx_y - tx_y) * (rx_y - tx_y)
+    dz_m = p.rx.z_m[unsigned(listener)] - p.tx.z_m[unsigned(sender)]
+    return float((rx_x - tx_x) * (rx_x - tx_x) + (rx_y - tx_y) * (rx_y - tx_y) + dz_m * dz_m)
 
 
 @inline

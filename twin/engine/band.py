@@ -4,7 +4,6 @@ import numpy as np
 
 from twin.arrays import Flags, Indices, Ints, Records
 from twin.controller.esss import Esss
-from twin.draws import purpose, uniforms
 from twin.engine.parts import Parts
 from twin.jit import entry
 from twin.radio.channel import Nodes
@@ -15,7 +14,6 @@ from twin.users.roles import V2I, V2V_TX, VANET
 from twin.vanet.handover import ROSTER
 from twin.vanet.medium import Medium
 
-_CHANNEL = purpose("channel")
 _LONGEST_PERIOD_US = 1e17  # stands in for a station that never sends
 
 
@@ -49,9 +47,7 @@ class Band:
         roster["node"], roster["member"] = node, member
         roster["counted"] = member & self._clear_of_the_ends(nodes)[node]
 
-        limits = np.cumsum(vanet.channel_weights) / sum(vanet.channel_weights)
-        channel = np.searchsorted(limits, uniforms(nodes.key[node], _CHANNEL))
-        return [roster[channel == medium.channel] for medium in self.media]
+        return [roster[users.channel[node] == medium.channel] for medium in self.media]
 
     def move(
         self, medium: Medium, roster: Records, users: Users, nodes: Nodes, vehicles: int

@@ -36,6 +36,7 @@ class RadioStep:
 
     users: Users
     cycles: range
+    asking_cycles: Ints  # by user: in how many it had something to send
     sent: list[Records]  # TRANSMISSIONs by cycle
     cells: Records  # CELL_CYCLE, as (cycles, cells)
     duty_cycles: Records
@@ -94,6 +95,8 @@ class Engine:
         cycles = range(-(-time_us // parts.cycle_us), -(-(time_us + step_us) // parts.cycle_us))
         cells = np.zeros((len(cycles), len(parts.base_stations_m)), CELL_CYCLE)
         cells["users"] = np.diff(users.cell_start)
+        asking_cycles, senders = self.service.rows["asking_cycles"], users.vehicle[users.tx]
+        asked_before = asking_cycles[senders]
         sent, duty_cycles = self._run_cycles(users, cycles, cells)
         stations = users.vehicle[users.role == VANET]
         self.service.rows["cycles"][stations] += len(cycles)
@@ -102,6 +105,7 @@ class Engine:
         return RadioStep(
             users=users,
             cycles=cycles,
+            asking_cycles=asking_cycles[senders] - asked_before,
             sent=sent,
             cells=cells,
             duty_cycles=joined(duty_cycles, DUTY_CYCLE),
@@ -229,6 +233,7 @@ class Engine:
             self.service.rows,
             cycle.cells,
             cycle.view.senders,
+            cycle.view.cell,
             cycle.asked.demand,
             sent,
             self.parts.rules.threshold,

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from twin.arrays import Flags, Floats
-from twin.config.settings import MAX_CELLS, MAX_COORDINATE_M, Settings
+from twin.config.settings import MAX_COORDINATE_M, Settings
 from twin.controller.esss import Sharing
 from twin.controller.instance import Rules
 from twin.errors import ParameterError
 from twin.outcomes import BIN_M
 from twin.radio import areas
-from twin.radio.buildings import Walls, index_walls
+from twin.radio.buildings import Walls, any_wall_near, index_walls
 from twin.radio.channel import POWER_LAW, TR37885, WINNER_B1, Channel, median_v2v_gain
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
 from twin.units import SUBFRAME_US, US_PER_S, db_to_linear, s_to_us
-from twin.users.cells import grid_m, grid_shape
+from twin.users.cells import grid_m, on_the_ground
 from twin.users.packets import Load
 from twin.users.population import Customs
 from twin.users.roles import Shares
@@ -34,7 +34,7 @@ class Parts:
     scene: Scene
     channel: Channel
     walls: Walls
-    base_stations_m: Floats
+    base_stations_m: Floats  # (cells, 3): x, y, and the height of the ground
     customs: Customs
     radius_law: areas.RadiusLaw
     rules: Rules
@@ -84,16 +84,19 @@ class Parts:
 def assemble(settings: Settings, scene: Scene) -> Parts:
     radio, roles = settings.radio, settings.roles
     channel = _channel(settings, scene)
-    radius_law = _radius_law(settings, channel)
     uses_buildings = radio.buildings and channel.model != POWER_LAW
+    walls = index_walls(scene.buildings if uses_buildings else [])
+    among_buildings = not channel.highway and any_wall_near(walls, scene.bounds_m)
+    radius_law = _radius_law(settings, channel, among_buildings)
     return Parts(
         settings=settings,
         scene=scene,
         channel=channel,
-        walls=index_walls(scene.buildings if uses_buildings else []),
-        base_stations_m=_base_stations_m(settings, scene),
+        walls=walls,
+        base_stations_m=on_the_ground(_base_stations_m(settings, scene), scene.roads_m),
         customs=Customs(
-            Shares(roles.v2i, roles.v2v, roles.vanet),
+            Shares(roles.v2i, roles.v2v, roles.vanet, roles.equipped),
+            settings.vanet.channel_weights,
             roles.pair_range_m,
             s_to_us(min(roles.pair_period_s, 1e9)),
             db_to_linear(settings.cells.hysteresis_db),
@@ -137,7 +140,7 @@ def _channel(settings: Settings, scene: Scene) -> Channel:
     )
 
 
-def _radius_law(settings: Settings, channel: Channel) -> areas.RadiusLaw:
+def _radius_law(settings: Settings, channel: Channel, among_buildings: bool) -> areas.RadiusLaw:
     radio = settings.radio
     budget = db_to_linear(radio.tx_power_dbm - radio.receive_threshold_dbm)
     if radio.radius != "mean-loss":
@@ -146,7 +149,7 @@ def _radius_law(settings: Settings, channel: Channel) -> areas.RadiusLaw:
     inside_m, outside_m = 1.0, 1e7
     for _ in range(60):
         middle_m = math.sqrt(inside_m * outside_m)
-        if budget * median_v2v_gain(channel, middle_m) >= 1:
+        if budget * median_v2v_gain(channel, middle_m, among_buildings) >= 1:
             inside_m = middle_m
         else:
             outside_m = middle_m
@@ -199,13 +202,7 @@ def _base_stations_m(settings: Settings, scene: Scene) -> Floats:
                     "projection: write the longitude first, then the latitude"
                 )
         return positions_m
-    count = math.prod(grid_shape(scene.bounds_m, cells.spacing_m))
-    if count > MAX_CELLS:
-        raise ParameterError(
-            f"cells.spacing_m = {cells.spacing_m:g} gives {count:,} cells on this network, "
-            f"over the limit of {MAX_CELLS:,}: raise it"
-        )
-    return grid_m(scene.bounds_m, cells.spacing_m)
+    return grid_m(scene.bounds_m, cells.spacing_m, scene.roads_m)
 
 
 def _sharing(settings: Settings) -> Sharing:

@@ -101,7 +101,7 @@ class Planner:
 def _ends(nodes: Nodes, node: Indices) -> Ends:
     columns = nodes.x_m, nodes.y_m, nodes.vx_mps, nodes.vy_mps
     x_m, y_m, vx_mps, vy_mps = (column[node] for column in columns)
-    return Ends(x_m, y_m, vx_mps, vy_mps, nodes.key[node])
+    return Ends(x_m, y_m, vx_mps, vy_mps, nodes.key[node], nodes.z_m[node])
 
 
 def _check_size(parts: Parts, cell: int, users: int) -> None:

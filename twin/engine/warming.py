@@ -91,7 +91,7 @@ def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]
 def _made_up_snapshot(parts: Parts) -> Snapshot:
     roles = ("v2i", "v2v", "v2v", "vanet", "vanet")
     newcomers = tuple(Newcomer(str(k), "passenger", role) for k, role in enumerate(roles))
-    x_m, y_m = parts.base_stations_m[0, :, None] + 10.0 * np.arange(len(roles))
+    x_m, y_m = parts.base_stations_m[0, :2, None] + 10.0 * np.arange(len(roles))
     still = np.zeros(len(roles))
     return Snapshot(0, np.arange(len(roles), dtype=np.int32), x_m, y_m, still, still, newcomers)
 

@@ -12,6 +12,7 @@ _MAX_TILES_ACROSS = 2000
 _WALLS_PER_TILE = 12  # a tile's walls are tested in one vectorised loop, so few large tiles win
 _LANES = 8  # each tile is padded to a multiple of this, with walls that are nowhere
 _NOWHERE_M = 1e8
+_ROADSIDE_M = 100.0
 
 
 class Walls(NamedTuple):
@@ -24,6 +25,14 @@ class Walls(NamedTuple):
     tile_m: float
     columns: int
     rows: int
+
+
+def any_wall_near(walls: Walls, bounds_m: tuple[float, float, float, float]) -> bool:
+    """Whether a wall stands within the bounds, or beside a road along their edge."""
+    left, bottom, right, top = np.add(bounds_m, (-_ROADSIDE_M,) * 2 + (_ROADSIDE_M,) * 2)
+    x_m, y_m = walls.ends_m[::2], walls.ends_m[1::2]
+    across = (x_m.max(axis=0) >= left) & (x_m.min(axis=0) <= right)
+    return bool((across & (y_m.max(axis=0) >= bottom) & (y_m.min(axis=0) <= top)).any())
 
 
 def index_walls(outlines: Sequence[Floats]) -> Walls:

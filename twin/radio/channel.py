@@ -58,6 +58,7 @@ class Nodes(NamedTuple):
 
     x_m: Floats
     y_m: Floats
+    z_m: Floats  # of the ground that it stands on
     vx_mps: Floats
     vy_mps: Floats
     odometer_m: Floats
@@ -72,6 +73,7 @@ class Row(NamedTuple):
     node: Indices
     dx_m: Floats
     dy_m: Floats
+    dz_m: Floats
     link: Ints
     travelled: Floats
     blocked: Flags
@@ -83,6 +85,7 @@ class Row(NamedTuple):
 def new_row(size: int) -> Row:
     return Row(
         np.empty(size, np.int32),
+        np.empty(size),
         np.empty(size),
         np.empty(size),
         np.empty(size, np.int64),
@@ -109,11 +112,12 @@ def mean_gains(
         node = unsigned(row.node[k])
         row.dx_m[k] = nodes.x_m[node] + nodes.vx_mps[node] * ahead_s - x_m
         row.dy_m[k] = nodes.y_m[node] + nodes.vy_mps[node] * ahead_s - y_m
+        row.dz_m[k] = nodes.z_m[node] - nodes.z_m[source]
         last_node = max(last_node, row.node[k])
     if source >= nodes.vehicles:
         _gather_slow_states(nodes, source, row, count, channel.v2i_decorrelation_m)
         row.blocked[:count] = False
-        _v2i_gains(channel, row, 0, count)
+        _v2i_gains(channel, row, 0, count, -1.0)
         return
     slow_states(channel, nodes, source, row, count)
     look_along(walls, x_m, y_m, row, count)
@@ -127,7 +131,7 @@ def mean_gains(
                 nodes.time_us,
             )
             row.blocked[k] = False
-            _v2i_gains(channel, row, k, k + 1)
+            _v2i_gains(channel, row, k, k + 1, 1.0)
 
 
 @inline
@@ -146,6 +150,12 @@ def is_cut(channel: Channel, row: Row, k: int) -> bool:
 
 @inline
 def squared_m2(row: Row, k: int) -> float:
+    """The link's length in three dimensions, squared."""
+    return float(_level_m2(row, k) + row.dz_m[k] * row.dz_m[k])
+
+
+@inline
+def _level_m2(row: Row, k: int) -> float:
     return float(row.dx_m[k] * row.dx_m[k] + row.dy_m[k] * row.dy_m[k])
 
 
@@ -184,7 +194,9 @@ def v2v_gains(channel: Channel, row: Row, count: int) -> None:
             level_db[k] = -_tr37885_loss_db(channel, row, k)
     elif channel.model == WINNER_B1:
         for k in range(count):
-            level_db[k] = -_winner_loss_db(channel, row.dx_m[k], row.dy_m[k], row.blocked[k])
+            level_db[k] = -_winner_loss_db(
+                channel, row.dx_m[k], row.dy_m[k], row.dz_m[k], row.blocked[k]
+            )
     elif _has_shadowing(channel):
         level_db[:count] = 0.0
     if _has_shadowing(channel):
@@ -216,18 +228,19 @@ def _slow_state(
 
 @inline
 def _tr37885_loss_db(channel: Channel, row: Row, k: int) -> float:
-    distance_m = math.sqrt(max(squared_m2(row, k), 1.0))
-    log_distance = log10(distance_m)
+    log_distance = 0.5 * log10(max(squared_m2(row, k), 1.0))
     loss_db = tr37885_db(log_distance, channel.log_carrier, row.blocked[k], channel.highway)
     state = held(row.link[k], row.travelled[k], _VEHICLE_IN_THE_WAY)
     extra_db = blockage_db(log_distance, channel.antenna_m, channel.blocker_m, bell(mix(state)))
-    clear = uniform(state) < clear_probability(distance_m, channel.highway)
+    clear = uniform(state) < clear_probability(math.sqrt(_level_m2(row, k)), channel.highway)
     return loss_db + (0.0 if clear | row.blocked[k] else extra_db)
 
 
 @inline
-def _winner_loss_db(channel: Channel, dx_m: float, dy_m: float, blocked: bool) -> float:
-    distance_m = math.sqrt(dx_m * dx_m + dy_m * dy_m)
+def _winner_loss_db(
+    channel: Channel, dx_m: float, dy_m: float, dz_m: float, blocked: bool
+) -> float:
+    distance_m = math.sqrt(dx_m * dx_m + dy_m * dy_m + dz_m * dz_m)
     loss_db = winner_los_db(distance_m, channel.log_carrier, channel.antenna_m)
     if blocked:
         # Legs along the axes are exact on a grid. Elsewhere one can be too short for the
@@ -240,12 +253,14 @@ def _winner_loss_db(channel: Channel, dx_m: float, dy_m: float, blocked: bool) -
 
 
 @kernel
-def _v2i_gains(channel: Channel, row: Row, first: int, last: int) -> None:
-    rise_m2 = (channel.base_antenna_m - channel.antenna_m) ** 2
+def _v2i_gains(channel: Channel, row: Row, first: int, last: int, upwards: float) -> None:
+    """`upwards` is 1 for links to base stations, and −1 for links from one."""
+    mast_m = upwards * (channel.base_antenna_m - channel.antenna_m)
     for k in range(unsigned(first), unsigned(last)):
         level_db = channel.v2i_deviation_db * shadow(row.link[k], row.travelled[k])
         if channel.model != POWER_LAW:
-            level_db -= macro_db(math.sqrt(squared_m2(row, k) + rise_m2))
+            distance_m2 = _level_m2(row, k) + (row.dz_m[k] + mast_m) ** 2
+            level_db -= macro_db(0.5 * log10(max(distance_m2, 1.0)), channel.log_carrier)
         row.gain[k] = channel.v2i_antennas * from_db(level_db)
     if channel.model == POWER_LAW:
         for k in range(first, last):
@@ -268,14 +283,13 @@ def gain_table(
     return table
 
 
-def median_v2v_gain(channel: Channel, distance_m: float) -> float:
-    """The gain without any draw: around a corner in a city, in sight on a highway."""
-    blocked = not channel.highway
+def median_v2v_gain(channel: Channel, distance_m: float, blocked: bool) -> float:
+    """The gain without any draw: around a corner if `blocked`, else in sight."""
     if channel.model == POWER_LAW:
         return channel.v2v_antennas * channel.gain_at_1m * distance_m**-channel.exponent
     if channel.model == TR37885:
         loss_db = tr37885_db(math.log10(distance_m), channel.log_carrier, blocked, channel.highway)
     else:
         leg_m = distance_m / math.sqrt(2.0)
-        loss_db = _winner_loss_db(channel, leg_m, leg_m, blocked)
+        loss_db = _winner_loss_db(channel, leg_m, leg_m, 0.0, blocked)
     return channel.v2v_antennas * math.pow(10.0, -loss_db / 10.0)

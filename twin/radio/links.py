@@ -43,6 +43,7 @@ class _Grid(NamedTuple):
     node: Indices
     xs_m: Floats
     ys_m: Floats
+    zs_m: Floats
     x_m: float  # the corner of tile 0
     y_m: float
     tile_m: float
@@ -75,10 +76,10 @@ def link_table(
 
 
 def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
-    x_m, y_m = nodes.x_m[targets], nodes.y_m[targets]
+    x_m, y_m, z_m = nodes.x_m[targets], nodes.y_m[targets], nodes.z_m[targets]
     if not targets.size or math.isinf(reach_m):
         everyone, one_tile = np.arange(targets.size, dtype=np.int32), np.array([0, targets.size])
-        return _Grid(one_tile, everyone, targets, x_m, y_m, 0.0, 0.0, 1e12, 1, 1, 1e12)
+        return _Grid(one_tile, everyone, targets, x_m, y_m, z_m, 0.0, 0.0, 1e12, 1, 1, 1e12)
     left_m, bottom_m = float(x_m.min()), float(y_m.min())
     extent_m = max(x_m.max() - left_m, y_m.max() - bottom_m)
     tile_m = float(max(reach_m / _TILES_PER_REACH, extent_m / 256))
@@ -88,7 +89,7 @@ def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
     tile = row * columns + column
     order = np.argsort(tile, kind="stable").astype(np.int32)
     tile_start = np.searchsorted(tile[order], np.arange(columns * rows + 1))
-    listed = order, targets[order], x_m[order], y_m[order]
+    listed = order, targets[order], x_m[order], y_m[order], z_m[order]
     return _Grid(tile_start, *listed, left_m, bottom_m, tile_m, columns, rows, reach_m)
 
 
@@ -136,7 +137,7 @@ def _fill(
     for i in range(sources.size):
         source = signed(sources[i])
         x_m, y_m = nodes.x_m[source], nodes.y_m[source]
-        count = _aim(grid, x_m, y_m, row, place)
+        count = _aim(grid, x_m, y_m, nodes.z_m[source], row, place)
         look_along(walls, x_m, y_m, row, count)
         if channel.cutoff_nlos_m < np.inf:
             count = _cut(channel, keep_m, row, place, stays[:count], survivor)
@@ -149,7 +150,7 @@ def _fill(
 
 
 @kernel
-def _aim(grid: _Grid, x_m: float, y_m: float, row: Row, place: Indices) -> int:
+def _aim(grid: _Grid, x_m: float, y_m: float, z_m: float, row: Row, place: Indices) -> int:
     """Fill a row with the targets of the tiles within reach. Returns their number."""
     count = 0
     for tiles in range(grid.rows):
@@ -157,6 +158,7 @@ def _aim(grid: _Grid, x_m: float, y_m: float, row: Row, place: Indices) -> int:
         for k in range(last - first):
             to, listed = unsigned(count + k), unsigned(first + k)
             row.dx_m[to], row.dy_m[to] = grid.xs_m[listed] - x_m, grid.ys_m[listed] - y_m
+            row.dz_m[to] = grid.zs_m[listed] - z_m
         for k in range(last - first):
             to, listed = unsigned(count + k), unsigned(first + k)
             row.node[to], place[to] = grid.node[listed], grid.target[listed]
@@ -177,9 +179,8 @@ def _cut(
         count += stays[k]
     for k in range(count):
         was = unsigned(survivor[k])
-        dx_m, dy_m, blocked = row.dx_m[was], row.dy_m[was], row.blocked[was]
-        row.node[k], place[k] = row.node[was], place[was]
-        row.dx_m[k], row.dy_m[k], row.blocked[k] = dx_m, dy_m, blocked
+        row.node[k], place[k], row.blocked[k] = row.node[was], place[was], row.blocked[was]
+        row.dx_m[k], row.dy_m[k], row.dz_m[k] = row.dx_m[was], row.dy_m[was], row.dz_m[was]
     return count
 
 

@@ -9,6 +9,8 @@ from twin.jit import inline
 from twin.vectormath import from_db, log10
 
 _NEPER_DB = 10.0 / math.log(10.0)
+_LOG_2_GHZ = math.log10(2.0)
+_FRIIS_DB = 20.0 * math.log10(4.0 * math.pi / 0.299792458)  # free space over 1 m at 1 GHz
 
 
 @inline
@@ -90,6 +92,11 @@ def free_space_db(distance_m: float, log_carrier: float) -> float:
 
 
 @inline
-def macro_db(distance_m: float) -> float:
-    """TR 36.885, between a vehicle and a base station; the distance is in three dimensions."""
-    return 128.1 + 37.6 * log10(max(distance_m, 1.0) / 1000.0)
+def macro_db(log_distance: float, log_carrier: float) -> float:
+    """TR 36.885, between a vehicle and a base station, and never less than in free space.
+
+    Its 128.1 + 37.6 log(d / km) is TR 36.942's macro formula at 2 GHz, whose term for the carrier
+    is 21 log f.
+    """
+    loss_db = 128.1 + 37.6 * (log_distance - 3.0) + 21.0 * (log_carrier - _LOG_2_GHZ)
+    return max(loss_db, _FRIIS_DB + 20.0 * (log_distance + log_carrier))

@@ -18,7 +18,7 @@ from twin.outcomes import DELIVERED, OUTCOMES, PACKET
 from twin.radio.realised import DEDICATED, TRANSMISSION
 from twin.tables import SCHEMAS
 from twin.units import US_PER_S
-from twin.users.roles import ROLES
+from twin.users.roles import ROLES, VANET
 from twin.users.service import CELL_CYCLE
 
 TECHNOLOGIES = pl.Series(["cellular", "vanet"])
@@ -61,7 +61,7 @@ class Frames:
         users = [radio.users for radio in steps]
         motion = {
             name: np.concatenate([getattr(u.nodes, name)[: u.vehicle.size] for u in users])
-            for name in ("x_m", "y_m", "vx_mps", "vy_mps")
+            for name in ("x_m", "y_m", "z_m", "vx_mps", "vy_mps")
         }
         time_s = self._seconds(np.array([u.nodes.time_us for u in users]))
         return {
@@ -71,6 +71,10 @@ class Frames:
             "role": _pick(_ROLES, np.concatenate([u.role for u in users])),
             "peer": self._names(np.concatenate([u.peer_vehicle for u in users])),
             "cell": np.concatenate([u.cell for u in users]),
+            "channel": np.concatenate(
+                [np.where(u.role == VANET, u.channel, np.nan) for u in users]
+            ),
+            "asking_cycles": np.concatenate(list(map(_asking_cycles, steps))),
         }
 
     def _allocations(self, steps: list[RadioStep]) -> Columns:
@@ -154,6 +158,12 @@ def as_table(table: str, columns: Mapping[str, Any]) -> pl.DataFrame:
             values = pl.Series(values, dtype=dtype)
         series.append((values if values.dtype == dtype else values.cast(dtype)).alias(name))
     return pl.DataFrame(series)
+
+
+def _asking_cycles(radio: RadioStep) -> Floats:
+    by_node = np.full(radio.users.vehicle.size, np.nan)
+    by_node[radio.users.tx] = radio.asking_cycles
+    return by_node
 
 
 def _cycle_numbers(steps: list[RadioStep]) -> np.ndarray:

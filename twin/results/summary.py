@@ -12,7 +12,7 @@ from twin.engine.cycles import Engine, RadioStep
 from twin.results.frames import TECHNOLOGIES, as_table
 from twin.results.tally import Delays, PacketTally, accounts, by_distance, jain, ratio
 from twin.units import US_PER_S
-from twin.users.roles import VANET
+from twin.users.roles import NO_RADIO, VANET
 
 _CELLULAR_CAUSES = (
     out.NO_RESOURCE,
@@ -35,6 +35,7 @@ _RECEPTION_CAUSES = (
 )
 _MEANS_PER_CYCLE = (
     "users",
+    "asking_users",
     "active",
     "active_unlicensed",
     "planned_active",
@@ -66,8 +67,11 @@ class Summary:
         # A cell without users hears nothing and uses nothing: it would only dilute the shares.
         has_users = np.diff(radio.users.cell_start) > 0
         served_duty, served_cells = duty[has_users[duty["cell"]]], radio.cells[:, has_users]
+        has_radio = radio.users.role != NO_RADIO
         sums.update(
             steps=1,
+            equipped=int(has_radio.sum()),
+            could_be_equipped=int((has_radio | radio.users.is_motor_vehicle).sum()),
             cycles=len(radio.cycles),
             vehicles=radio.users.nodes.vehicles,
             stations=int((radio.users.role == VANET).sum()),
@@ -110,7 +114,9 @@ class Summary:
             "vehicles": {
                 "seen": len(self._engine.population.ids),
                 "mean": ratio(sums["vehicles"], sums["steps"]),
+                "equipped_share": ratio(sums["equipped"], sums["could_be_equipped"]),
             },
+            "cells": len(self._engine.parts.base_stations_m),
             "cellular": self._cellular_figures(subframes),
             "esss": {
                 "idle_share": ratio(sums["idle"], sums["duty_cycles"]),

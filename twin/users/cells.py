@@ -1,28 +1,47 @@
 """Where the base stations stand, and which one a vehicle joins."""
 
-import math
-
 import numpy as np
 
 from twin.arrays import Floats, Indices, Singles
+from twin.config.settings import MAX_CELLS
+from twin.errors import ParameterError
+
+_NEARBY_M = 50.0
 
 
-def grid_shape(bounds_m: tuple[float, ...], spacing_m: float) -> tuple[int, int]:
-    """Columns and rows of the smallest grid of square cells that covers the bounds."""
-    left, bottom, right, top = bounds_m
+def grid_m(bounds_m: tuple[float, ...], spacing_m: float, roads_m: Floats) -> Floats:
+    """(cells, 2): base stations row by row from the bottom; at a spacing of 0, one at the centre.
+
+    They stand on the smallest square grid that covers the bounds, and only in squares that hold a
+    road. Where no roads are known, all squares count.
+    """
+    low_m, high_m = np.reshape(bounds_m, (2, 2))
+    centre_m = (low_m + high_m) / 2
     if spacing_m == 0:
-        return 1, 1
-    across, up = (right - left) / spacing_m, (top - bottom) / spacing_m
-    return max(1, math.ceil(min(across, 1e9))), max(1, math.ceil(min(up, 1e9)))
+        return centre_m[None]
+    shape = np.ceil((high_m - low_m) / spacing_m).clip(1, 1e9).astype(np.int64)
+    if roads_m.size:
+        square = ((roads_m[:, :2] - centre_m) / spacing_m + shape / 2).clip(0, shape - 1)
+        numbers = np.unique(square.astype(np.int64) @ (1, shape[0]))
+    else:
+        numbers = np.arange(min(shape.prod(), MAX_CELLS + 1))
+    if numbers.size > MAX_CELLS:
+        count = numbers.size if roads_m.size else shape.prod()
+        raise ParameterError(
+            f"cells.spacing_m = {spacing_m:g} gives {count:,} cells on this network, "
+            f"over the limit of {MAX_CELLS:,}: raise it"
+        )
+    row, column = np.divmod(numbers, shape[0])
+    return np.asarray(centre_m + spacing_m * (np.column_stack([column, row]) - (shape - 1) / 2))
 
 
-def grid_m(bounds_m: tuple[float, ...], spacing_m: float) -> Floats:
-    """(cells, 2): base stations around the centre of the bounds, row by row from the bottom."""
-    left, bottom, right, top = bounds_m
-    columns, rows = grid_shape(bounds_m, spacing_m)
-    x_m = (left + right) / 2 + spacing_m * (np.arange(columns) - (columns - 1) / 2)
-    y_m = (bottom + top) / 2 + spacing_m * (np.arange(rows) - (rows - 1) / 2)
-    return np.column_stack([np.tile(x_m, rows), np.repeat(y_m, columns)])
+def on_the_ground(positions_m: Floats, roads_m: Floats) -> Floats:
+    """(cells, 3): with the median height of the nearest roads, which one bridge does not move."""
+    z_m = np.zeros(len(positions_m))
+    for cell, position_m in enumerate(positions_m if roads_m[:, 2].any() else ()):
+        distance_m = np.hypot(*(roads_m[:, :2] - position_m).T)
+        z_m[cell] = np.median(roads_m[distance_m <= distance_m.min() + _NEARBY_M, 2])
+    return np.column_stack([positions_m, z_m])
 
 
 def join_strongest(gain: Singles, current: Indices, hysteresis: float) -> Indices:

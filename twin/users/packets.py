@@ -82,8 +82,9 @@ class Queues:
         receiver_of[senders] = users.peer_vehicle[users.tx]
         books.queues["key"][senders] = nodes.key[users.tx]
         _relink(books, before, receiver_of, now_us)
-        books.queues["distance_m"][senders] = np.hypot(
-            nodes.x_m[users.tx] - nodes.x_m[users.rx], nodes.y_m[users.tx] - nodes.y_m[users.rx]
+        books.queues["distance_m"][senders] = np.linalg.norm(
+            [axis_m[users.tx] - axis_m[users.rx] for axis_m in (nodes.x_m, nodes.y_m, nodes.z_m)],
+            axis=0,
         )
         self._collect()
 

@@ -13,12 +13,23 @@ from twin.traffic.source import Snapshot
 from twin.units import US_PER_S
 from twin.users.cells import join_strongest
 from twin.users.pairs import pair_up
-from twin.users.roles import V2I, V2V_IDLE, V2V_RX, V2V_TX, Shares, assign_roles
+from twin.users.roles import (
+    V2I,
+    V2V_IDLE,
+    V2V_RX,
+    V2V_TX,
+    Shares,
+    assign_channels,
+    assign_roles,
+    is_motor_vehicle,
+)
 
 _VEHICLE = record_type(
     key=np.int64,
     odometer_m=np.float64,
     role=np.int8,
+    channel=np.int8,
+    is_motor_vehicle=np.bool_,
     peer=np.int32,  # a vehicle number, or −1
     cell=np.int32,
     node=np.int32,  # its place in the latest snapshot, or −1
@@ -29,6 +40,7 @@ class Customs(NamedTuple):
     """How vehicles get their roles, peers and cells."""
 
     shares: Shares
+    channel_weights: tuple[float, ...]
     pair_range_m: float
     pair_period_us: int
     hysteresis: float
@@ -46,6 +58,8 @@ class Users:
     tx: Indices  # by user, ordered by cell and then by id: its transmitter's node
     rx: Indices
     cell_start: Indices  # cell c has the users cell_start[c] : cell_start[c + 1]
+    channel: Indices  # by node: the unlicensed channel that it would use as a station
+    is_motor_vehicle: Flags
 
     @property
     def is_v2i(self) -> Flags:
@@ -109,7 +123,10 @@ class Population:
         tx = tx[np.argsort(cell[tx], kind="stable")]
         rx = np.where(role[tx] == V2I, nodes.vehicles + cell[tx], peer[tx]).astype(np.int32)
         cell_start = np.searchsorted(cell[tx], np.arange(self._base_keys.size + 1))
-        return Users(nodes, vehicle, role, peer, cell, tx, rx, cell_start.astype(np.int32))
+        lasting = known["channel"][vehicle].astype(np.int32), known["is_motor_vehicle"][vehicle]
+        return Users(
+            nodes, vehicle, role, peer, cell, tx, rx, cell_start.astype(np.int32), *lasting
+        )
 
     def _admit(self, snapshot: Snapshot) -> None:
         if not snapshot.newcomers:
@@ -121,13 +138,17 @@ class Population:
         self._known.reserve(len(self.ids))
         new = self._known.rows[first : len(self.ids)]
         new["key"], new["role"] = keys, roles
+        new["channel"] = assign_channels(keys, self._customs.channel_weights)
+        new["is_motor_vehicle"] = list(map(is_motor_vehicle, snapshot.newcomers))
         new["peer"] = new["cell"] = -1
 
     def _nodes(self, snapshot: Snapshot, time_us: int) -> Nodes:
         known, still = self._known.rows, np.zeros(self._base_keys.size)
+        z_m = np.zeros(snapshot.vehicle.size) if snapshot.z_m is None else snapshot.z_m
         return Nodes(
             x_m=np.concatenate([snapshot.x_m, self._base_stations_m[:, 0]]),
             y_m=np.concatenate([snapshot.y_m, self._base_stations_m[:, 1]]),
+            z_m=np.concatenate([z_m, self._base_stations_m[:, 2]]),
             vx_mps=np.concatenate([snapshot.vx_mps, still]),
             vy_mps=np.concatenate([snapshot.vy_mps, still]),
             odometer_m=np.concatenate([known["odometer_m"][snapshot.vehicle], still]),
@@ -146,7 +167,8 @@ class Population:
             self._pairing_round = pairing_round
             peer[:] = -1
         free = np.flatnonzero(is_v2v & (peer < 0))
-        found = pair_up(nodes.x_m[free], nodes.y_m[free], self._customs.pair_range_m)
+        positions_m = nodes.x_m[free], nodes.y_m[free], nodes.z_m[free]
+        found = pair_up(*positions_m, self._customs.pair_range_m)
         peer[free] = np.where(found >= 0, free[found], -1)
         known["peer"][vehicle] = np.where(peer >= 0, vehicle[peer], -1)
         return peer

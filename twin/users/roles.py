@@ -17,24 +17,28 @@ _BY_PARAMETER = {"v2i": V2I, "v2v": V2V_IDLE, "vanet": VANET, "none": NO_RADIO}
 _NO_MOTOR_VEHICLES = frozenset(
     ["pedestrian", "wheelchair", "scooter", "bicycle", "container", "ship", "aircraft", "drone"]
 ) | {"tram", "subway", "cable_car", "rail", "rail_urban", "rail_electric", "rail_fast"}
-_ROLE = purpose("role")
+_ROLE, _EQUIPPED, _CHANNEL = purpose("role"), purpose("equipped"), purpose("channel")
 
 
 class Shares(NamedTuple):
     v2i: float
     v2v: float
     vanet: float
+    equipped: float | None  # None: the sum of the three
 
 
 def assign_roles(newcomers: Sequence[Newcomer], keys: Ints, shares: Shares) -> Ints:
     """V2V vehicles start as V2V_IDLE."""
     draw = uniforms(keys, _ROLE)
+    v2i, v2v, vanet, equipped = shares
+    if equipped:
+        v2i, v2v, vanet = np.array([v2i, v2v, vanet]) / (v2i + v2v + vanet)
     # VANET takes the top of the range, so it keeps its vehicles when the cellular shares change.
     role = np.select(
-        [draw < shares.v2i, draw < shares.v2i + shares.v2v, draw >= 1 - shares.vanet],
-        [V2I, V2V_IDLE, VANET],
-        NO_RADIO,
+        [draw < v2i, draw < v2i + v2v, draw >= 1 - vanet], [V2I, V2V_IDLE, VANET], NO_RADIO
     )
+    if equipped is not None:  # a draw of its own: a larger share only adds radios
+        role[uniforms(keys, _EQUIPPED) >= equipped] = NO_RADIO
     for k, vehicle in enumerate(newcomers):
         wish = (vehicle.role or "").strip().lower()
         if wish in _BY_PARAMETER:
@@ -44,6 +48,15 @@ def assign_roles(newcomers: Sequence[Newcomer], keys: Ints, shares: Shares) -> I
                 f"vehicle {vehicle.id} has twin.role = {vehicle.role!r}: "
                 f"use one of {', '.join(_BY_PARAMETER)}"
             )
-        elif vehicle.vehicle_class in _NO_MOTOR_VEHICLES:
+        elif not is_motor_vehicle(vehicle):
             role[k] = NO_RADIO
     return role
+
+
+def is_motor_vehicle(vehicle: Newcomer) -> bool:
+    return vehicle.vehicle_class not in _NO_MOTOR_VEHICLES
+
+
+def assign_channels(keys: Ints, weights: Sequence[float]) -> Ints:
+    """The unlicensed channel that each vehicle uses if it is a VANET station."""
+    return np.searchsorted(np.cumsum(weights) / sum(weights), uniforms(keys, _CHANNEL))

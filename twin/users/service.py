@@ -11,6 +11,7 @@ from twin.units import SUBFRAME_US
 # By vehicle number.
 SERVICE = record_type(
     cycles=np.int64,  # in which it was a cellular transmitter or a VANET station
+    asking_cycles=np.int64,
     active_pairs=np.int64,
     served_in=np.int64,  # the last cycle with an active pair, plus one
     clear_at_us=np.int64,  # when its wait for a VANET frame ends
@@ -28,6 +29,7 @@ CELL_CYCLE = record_type(
     rounds=np.int32,
     unlicensed_subframes=np.int32,
     users=np.int32,
+    asking_users=np.int32,  # with something to send
     active=np.int32,
     active_unlicensed=np.int32,
     served_users=np.int32,
@@ -54,6 +56,7 @@ def count_service(
     service: Records,
     cells: Records,
     senders: Indices,
+    user_cell: Indices,
     demand: Indices,
     sent: Records,
     planned_threshold: float,
@@ -78,6 +81,8 @@ def count_service(
     for index in range(senders.size):
         user = service[senders[index]]
         user.cycles += 1
+        user.asking_cycles += demand[index] > 0
+        cells[user_cell[index]].asking_users += demand[index] > 0
         left_waiting = demand[index] > 0 and user.served_in != cycle + 1
         user.waited_cycles = (user.waited_cycles + 1) * left_waiting
         user.longest_wait_cycles = max(user.longest_wait_cycles, user.waited_cycles)
