@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twin.errors import ParameterError
+from twin.traffic.buildings import without_buildings_off_map
 from twin.traffic.scenario import check_scenario, source_kind
 from twin.traffic.source import Gui, Traffic
 from twin.traffic.sumo.live import LiveTraffic
@@ -46,6 +47,10 @@ def open_traffic(
             "With sumo.connect the twin starts no SUMO: leave out the GUI, "
             "and start sumo-gui yourself with --remote-port"
         )
+    traffic: Traffic
     if kind == "trace":
-        return Replay(settings, notify)
-    return LiveTraffic(settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify)
+        traffic = Replay(settings, notify)
+    else:
+        traffic = LiveTraffic(settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify)
+    traffic.scene = without_buildings_off_map(traffic.scene, notify)
+    return traffic

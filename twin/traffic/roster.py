@@ -51,7 +51,7 @@ class Roster:
         )
 
     def forget(self, ids: Iterable[str]) -> None:
-        """These have arrived: a vehicle that takes one of their ids is a new one."""
+        """The next vehicle with one of these ids is a new one."""
         for name in ids:
             if self._numbers.pop(name, None) is not None:
                 self._ids = None

@@ -4,7 +4,7 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -64,6 +64,28 @@ def tags(path: Path) -> Iterator[Tag]:
 
 def root_name(path: Path) -> str:
     return next(tags(path))[1]
+
+
+def mentions(path: Path, *patterns: bytes) -> bool:
+    """Whether a file holds one of these ASCII patterns: much faster than parsing it."""
+    with open_bytes(path) as file:
+        text = b""
+        while chunk := file.read(_CHUNK_BYTES):
+            text = text[-100:] + chunk.replace(b"\0", b"")  # UTF-16 has zeros between the letters
+            if any(re.search(pattern, text) for pattern in patterns):
+                return True
+    return False
+
+
+def with_includes(files: Iterable[Path], _within: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Each file, followed by those that it names in an <include>."""
+    for path in files:
+        if path.resolve() in _within:
+            raise ParameterError(f"{path} includes itself: remove that <include>")
+        yield path
+        if mentions(path, rb"<include\s"):
+            named = [a["href"] for _, name, a in tags(path) if name == "include" and "href" in a]
+            yield from with_includes((path.parent / n for n in named), (*_within, path.resolve()))
 
 
 def check_well_formed(path: Path) -> None:

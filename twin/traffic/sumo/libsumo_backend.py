@@ -48,10 +48,12 @@ class LibsumoBackend:
         self.api = RemoteApi(partial(self._call, "steer"))
 
     def load(self, words: list[str]) -> None:
+        """Returns while SUMO loads. `begin` waits for it."""
         # libsumo takes UTF-8, whatever this process's locale has made of a file's name.
-        self._call("load", [os.fsencode(word).decode(errors="replace") for word in words])
+        self._ask("load", [os.fsencode(word).decode(errors="replace") for word in words])
 
     def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
+        self._receive()
         return self._call("begin", warmup_s, duration_s)
 
     def warm_up(self) -> bool:

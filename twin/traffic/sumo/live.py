@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from twin.errors import ParameterError
-from twin.traffic.network import read_lanes, read_location
+from twin.traffic.network import read_lanes, read_scene
 from twin.traffic.scenario import Kind, hash_files
 from twin.traffic.source import Gui, Lane, Scene, Snapshot
 from twin.traffic.sumo.launch import plan_built_in, plan_own
 from twin.traffic.sumo.libsumo_backend import LibsumoBackend
 from twin.traffic.sumo.process import SumoProcess
+from twin.traffic.sumo.survey import survey_lanes, survey_scene
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings
@@ -84,29 +85,30 @@ class LiveTraffic:
 
             self._backend = traci_backend.launch(process, launch.words, gui=gui is not None)
             stack.callback(self._backend.close)
+        try:
+            scene = read_scene(launch.scenario)  # while SUMO loads the same files
+        except ParameterError:
+            self._begin(settings, launch.duration_s)  # SUMO's own refusal comes first
+            raise
         self._begin(settings, launch.duration_s)
+        self.scene = replace(scene, environment="highway" if kind == "freeway" else "urban")
         self._lanes = partial(read_lanes, launch.scenario.net)
-        self.scene = replace(
-            self.scene,
-            projection=read_location(launch.scenario.net).projection,
-            environment="highway" if kind == "freeway" else "urban",
-        )
 
     def _join(self, stack: ExitStack, settings: "Settings", address: str) -> None:
         from twin.traffic.sumo import traci_backend
 
         backend = traci_backend.join(address, settings.sumo.client_order, self._notify)
         stack.callback(backend.close)
-        self._backend, self._lanes = backend, backend.lanes
+        self._backend, self._lanes = backend, partial(survey_lanes, backend.api)
         self._begin(settings, settings.scenario.duration_s)
-        self.scene = replace(self.scene, projection=backend.projection(self._notify))
+        self.scene = survey_scene(backend.api, self._notify)
         if settings.seed not in (None, self.seed):
             self._notify(f"The seed applies to the radio alone: SUMO runs with {self.seed}.")
             self.seed = settings.seed or 0
 
     def _begin(self, settings: "Settings", duration_s: float | None) -> None:
         outset = self._backend.begin(settings.scenario.warmup_s, duration_s)
-        self._window, self.scene, self.seed = outset.window, outset.scene, outset.seed
+        self._window, self.seed = outset.window, outset.seed
         self.step_us = self._window.step_us
         self.expected_steps = self._window.steps(outset.end_us)
         self._reached_us = self._window.start_us

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 from twin.errors import ParameterError
 from twin.traffic.clock import Window, seconds_to_us, show
-from twin.traffic.network import is_building, outline
 from twin.traffic.roster import ROLE_PARAMETER, Roster, States
-from twin.traffic.source import Newcomer, Scene, Snapshot
+from twin.traffic.source import Newcomer, Snapshot
 
 _NO_POSITION = -(2.0**30)  # TraCI's INVALID_DOUBLE_VALUE
 _WARMUP_SLICE_S = 0.2
@@ -21,7 +20,6 @@ class Outset(NamedTuple):
     window: Window
     end_us: int | None
     seed: int
-    scene: Scene  # without the projection, which TraCI does not tell
 
 
 class Stepper:
@@ -32,7 +30,7 @@ class Stepper:
         self._roster = Roster()
 
     def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
-        simulation, polygon = self._api.simulation, self._api.polygon
+        simulation = self._api.simulation
         self._now_us = seconds_to_us(simulation.getTime())
         step_us = seconds_to_us(simulation.getDeltaT())
         self._window = Window.of(self._now_us, step_us, warmup_s, duration_s)
@@ -46,14 +44,7 @@ class Stepper:
             )
         if self._end_us is not None and self._end_us <= self._window.start_us:
             raise self._window.warmup_error(self._end_us)
-        (x0, y0), (x1, y1) = simulation.getNetBoundary()
-        buildings = [
-            outline(polygon.getShape(name))
-            for name in sorted(polygon.getIDList())
-            if is_building(polygon.getType(name))
-        ]
-        seed = int(simulation.getOption("seed"))
-        return Outset(self._window, self._end_us, seed, Scene((x0, y0, x1, y1), buildings))
+        return Outset(self._window, self._end_us, int(simulation.getOption("seed")))
 
     def warm_up(self) -> bool:
         """Do a slice of the warm-up, so that the caller stays responsive. True once it is over."""
@@ -74,6 +65,8 @@ class Stepper:
         # FCD output labels a state with the time at which its step began.
         time_us = self._now_us
         self._step()
+        # A departure is a new vehicle, even under an id that was on the road a step ago.
+        self._roster.forget(self._api.simulation.getDepartedIDList())
         states = self._read()
         if not (placed := states.x_m != _NO_POSITION).all():
             states = States(tuple(compress(states.ids, placed)), *(a[placed] for a in states[1:]))

@@ -1,11 +1,11 @@
 """SUMO behind a TraCI socket: the sumo or sumo-gui program, or a SUMO that the user started."""
 
+import re
 import socket
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,9 @@ from traci.exceptions import FatalTraCIError, TraCIException
 
 from sumo_net.binaries import binary
 from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
-from twin.traffic.geo import utm, xy_to_lonlat
-from twin.traffic.network import read_location
 from twin.traffic.options import Arguments
 from twin.traffic.roster import States
 from twin.traffic.scenario import parse_address, refuse_mesosim
-from twin.traffic.source import Lane, Projection
 from twin.traffic.sumo.process import SumoProcess
 from twin.traffic.sumo.stepper import Stepper
 
@@ -28,6 +25,7 @@ _LOOPBACK = "127.0.0.1"
 _PORT_ATTEMPTS = 5
 _POLL_S = 0.005
 JOIN_PATIENCE_S = 5.0
+_LEAST_VERSION = (1, 15)  # the first to tell its options
 _VARIABLES = (constants.VAR_POSITION3D, constants.VAR_SPEED, constants.VAR_ANGLE)
 _EVERYWHERE_M = 1e9
 
@@ -94,33 +92,6 @@ class TraciBackend(Stepper):
                 rows.append((*place_m, vehicle.getSpeed(name), vehicle.getAngle(name)))
         return States(ids, *np.array(rows, dtype=np.float64).reshape(-1, 5).T)
 
-    def lanes(self) -> list[Lane]:
-        lane = self.api.lane
-        return [
-            Lane(np.array(lane.getShape(name)), lane.getWidth(name))
-            for name in lane.getIDList()
-            if not (name.startswith(":") and lane.getAllowed(name) == ("pedestrian",))
-        ]
-
-    def projection(self, notify: Callable[[str], None]) -> Projection | None:
-        """TraCI converts points but does not name its projection: find one that agrees with it."""
-        simulation = self.api.simulation
-        corners_m = np.array(simulation.getNetBoundary())
-        lonlat = np.array([simulation.convertGeo(x, y) for x, y in corners_m])
-        offset_m = [float(v) for v in simulation.getParameter("", "net.netOffset").split(",")[:2]]
-        if np.allclose(lonlat, corners_m - offset_m) or np.allclose(lonlat, corners_m):
-            return None
-        candidates = [Projection(utm(lonlat[0, 0] + shift), *offset_m) for shift in (0, -6, 6)]
-        with suppress(ParameterError):  # the file may be on another machine
-            if named := read_location(Path(simulation.getOption("net-file"))).projection:
-                candidates.insert(0, named)
-        for candidate in candidates:
-            ours = np.column_stack(xy_to_lonlat(candidate, *corners_m.T))
-            if np.allclose(ours, lonlat, rtol=0, atol=1e-6):
-                return candidate
-        notify("The projection of the joined SUMO's network is unknown: positions stay in metres.")
-        return None
-
 
 def launch(process: SumoProcess, words: list[str], *, gui: bool) -> TraciBackend:
     """Start SUMO on a free port and connect at once: until then it listens on every interface."""
@@ -182,6 +153,7 @@ def join(address: str, order: int, notify: Callable[[str], None]) -> TraciBacken
             connection.setOrder(order)
         except TraCIException as error:
             raise ParameterError(f"{error} Choose another sumo.client_order") from error
+        _refuse_old_version(connection.getVersion()[1], address)
         refuse_mesosim(connection.simulation.getOption("mesosim"))
     except BaseException:
         connection.leave()
@@ -189,3 +161,13 @@ def join(address: str, order: int, notify: Callable[[str], None]) -> TraciBacken
     finally:
         reminder.cancel()
     return TraciBackend(connection)
+
+
+def _refuse_old_version(name: str, address: str) -> None:
+    """`name` is such as "SUMO 1.14.1", or "SUMO v1_14_1+0042-abc" between releases."""
+    found = re.search(r"(\d+)[._](\d+)", name)
+    if found and (int(found[1]), int(found[2])) < _LEAST_VERSION:
+        raise ParameterError(
+            f"{name} answers at {address}, but the twin needs SUMO "
+            f"{'.'.join(map(str, _LEAST_VERSION))} or later: start the `sumo` that came with it"
+        )

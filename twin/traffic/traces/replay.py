@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from twin.errors import ParameterError
 from twin.traffic.clock import Window, show, text_to_us
 from twin.traffic.geo import lonlat_to_xy, utm
-from twin.traffic.network import read_buildings, read_lanes, read_location
+from twin.traffic.network import read_lanes, read_scene
 from twin.traffic.roster import Roster, States
 from twin.traffic.scenario import SUMO_DEFAULT_SEED, SumoScenario, hash_files, read_scenario
 from twin.traffic.source import Lane, Newcomer, Projection, Scene, Snapshot
@@ -104,9 +103,7 @@ class Replay:
         return times_us[0], step_us
 
     def _take_scene(self, scenario: SumoScenario, first: States, in_degrees: bool) -> None:
-        scene = read_location(scenario.net)
-        buildings = read_buildings(scenario.files("additional-files"), scene.projection)
-        self.scene = replace(scene, buildings=buildings)
+        self.scene = scene = read_scene(scenario)
         self._to_metres: ToMetres = fit_to_network(self._path, first, in_degrees, scene)
 
     def _assume_scene(self, first: States, in_degrees: bool) -> None:

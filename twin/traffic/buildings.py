@@ -1,0 +1,69 @@
+"""Which of SUMO's polygons are buildings: those with a wall at street level, on the map."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from twin.traffic.source import Scene
+
+OFF_MAP_M = 500.0
+
+_WITHOUT_WALLS = ("no", "roof", "carport", "canopy", "bridge", "underground")
+_NOT_AT_STREET_LEVEL = ("underground", "underwater", "roof", "rooftop", "overhead")
+_ABOVE_ANTENNAS_M = 2.0
+
+
+def is_building(polygon_type: str, parameter: Callable[[str], str | None]) -> bool:
+    """`parameter` gives OpenStreetMap's tags, which polyconvert keeps with --all-attributes."""
+    kind, _, subtype = polygon_type.partition(".")
+    if kind != "building":
+        return False
+    use = parameter("building") or subtype
+    if use in _WITHOUT_WALLS or subtype in _WITHOUT_WALLS or parameter("wall") == "no":
+        return False
+    if parameter("location") in _NOT_AT_STREET_LEVEL:
+        return False
+    if _number(parameter("building:min_level")) >= 1:
+        return False
+    if _number(parameter("min_height")) > _ABOVE_ANTENNAS_M:
+        return False
+    if levels := parameter("building:levels"):
+        return levels.strip() != "0"
+    # The tag `layer`, not the polygon's attribute, which is the order of drawing.
+    return _number(parameter("layer")) >= 0 and parameter("parking") != "underground"
+
+
+def outline(points_m: ArrayLike) -> NDArray[np.float64]:
+    """A closed ring: its last point repeats the first."""
+    ring_m = np.array(points_m, dtype=np.float64)
+    return ring_m if np.array_equal(ring_m[0], ring_m[-1]) else np.vstack([ring_m, ring_m[0]])
+
+
+def without_buildings_off_map(scene: Scene, notify: Callable[[str], None]) -> Scene:
+    """They block no link, and would hide that the map itself has no buildings."""
+    if not scene.buildings:
+        return scene
+    corners_m = np.concatenate(scene.buildings)
+    starts = np.cumsum([0, *map(len, scene.buildings[:-1])])
+    low_m, high_m = np.minimum.reduceat(corners_m, starts), np.maximum.reduceat(corners_m, starts)
+    gaps_m = np.maximum(low_m - scene.bounds_m[2:], scene.bounds_m[:2] - high_m).clip(min=0)
+    outside_m = np.hypot(*gaps_m.T)
+    on_map = outside_m <= OFF_MAP_M
+    if not (count := int((~on_map).sum())):
+        return scene
+    notify(
+        f"{count} of {on_map.size} buildings {'lies' if count == 1 else 'lie'} outside the "
+        f"network, by up to {outside_m.max() / 1000:,.1f} km, and "
+        f"{'is' if count == 1 else 'are'} left out. Unless the polygons cover a larger area, "
+        "a wrong offset is the likely cause: convert them with `polyconvert --net-file NETWORK`."
+    )
+    return replace(scene, buildings=[scene.buildings[k] for k in np.flatnonzero(on_map)])
+
+
+def _number(text: str | None) -> float:
+    """The number that a tag begins with, as in "4.5 m"; else 0."""
+    found = re.match(r"\s*-?\d+(\.\d+)?", text or "")
+    return float(found[0]) if found else 0.0
