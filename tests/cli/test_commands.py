@@ -90,6 +90,7 @@ def test_a_run_is_summarised_in_plain_text_and_exported(twin_command, tiny, tmp_
     status, _, err = twin_command("export", folder, "--out", "csv")
     assert status == 0
     assert "is partial" in err
+    assert {"summary.csv", "reception_by_distance.csv"} < {p.name for p in Path("csv").iterdir()}
 
 
 def test_a_run_ends_with_a_report_command_that_works(twin_command, tiny):

@@ -1,6 +1,7 @@
 import csv
 import json
 
+import polars as pl
 import pytest
 
 import twin
@@ -75,3 +76,33 @@ def test_a_file_is_replaced_only_by_force_and_only_by_a_whole_one(tmp_path):
     assert mine.read_text() == "mine"
     twin.export(run, tmp_path, force=True)
     assert len(read_csv(mine)) == 6
+
+
+def test_the_summary_and_reception_by_distance_come_on_request(tmp_path):
+    run = write_run(tmp_path / "run")
+    with pytest.raises(twin.ParameterError, match=r"no summary\.json"):
+        twin.export(run, tmp_path, tables="summary")
+    bins = [{"distance_m": 25.0 * k, "prr": prr, "samples": 4} for k, prr in enumerate((1, 0.25))]
+    vanet = {"cbr": None, "prr_closest": bins[0], "prr_by_distance": bins[1:]}
+    summary = {"steps": 6, "cellular": {"objective": -2.5, "packets": None}, "vanet": vanet}
+    (run / layout.SUMMARY).write_bytes(layout.to_json(summary))
+    assert len(twin.export(run, tmp_path / "tables")) == 3
+    assert len(twin.export(run, tmp_path, summary=True)) == 5
+    values = {row["figure"]: row["value"] for row in read_csv(tmp_path / "summary.csv")}
+    assert (values["cellular.objective"], values["vanet.cbr"]) == ("-2.5", "")
+    assert [[*row.values()][:4] for row in read_csv(tmp_path / "reception_by_distance.csv")] == [
+        ["vanet", "0.0", "1.0", "4"],
+        ["vanet", "25.0", "0.25", "4"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "format", "noticed"),
+    [(2**20 - 1, "csv", False), (2**20, "csv", True), (2**20, "jsonl", False)],
+)
+def test_a_csv_too_long_for_a_spreadsheet_gets_a_notice(tmp_path, rows, format, noticed):
+    run, notices = write_run(tmp_path / "run", part_ends=(1,)), []
+    pl.select(time_s=pl.zeros(rows)).write_parquet(layout.part_path(run, "cycles", 1))
+    written = twin.export(run, tmp_path, format=format, tables="cycles", notify=notices.append)
+    assert list(written.values()) == [rows]
+    assert ["spreadsheet" in notice for notice in notices] == [True] * noticed

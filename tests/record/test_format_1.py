@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import twin
+from twin.tables import SCHEMAS
 
 FOLDER = Path(__file__).with_name("format-1")
 COLUMNS = {
@@ -39,6 +40,17 @@ def test_a_format_1_folder_opens_and_exports(tmp_path):
         exported = pl.read_csv(tmp_path / f"{table}.csv")
         assert set(columns.split()) <= set(exported.columns)
         assert exported.height == run.table(table).height > 0
+
+
+def test_columns_that_came_later_are_null_and_not_exported(tmp_path):
+    run = twin.load(FOLDER)
+    assert {"z_m", "channel", "asking_cycles"} <= set(run.missing_columns("vehicles"))
+    for path in twin.export(run, tmp_path):
+        table, stored = run.table(path.stem), pl.read_parquet(FOLDER / path.stem / "*.parquet")
+        assert table.schema == SCHEMAS[path.stem]
+        assert table.drop(run.missing_columns(path.stem)).equals(stored)
+        assert all(table[name].is_null().all() for name in run.missing_columns(path.stem))
+        assert pl.read_csv(path).columns == stored.columns
 
 
 def test_its_settings_still_resolve():

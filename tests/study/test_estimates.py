@@ -4,7 +4,8 @@ import pytest
 
 from twin.errors import ParameterError
 from twin.study.estimates import estimate
-from twin.study.metrics import check_metrics, metrics_of
+from twin.record.figures import metrics_of
+from twin.study.metrics import check_metrics
 
 SUMMARY = {
     "cellular": {"active": 3, "packets": None},

@@ -16,7 +16,12 @@ def export(
     ] = None,
     tables: Annotated[
         list[str] | None,
-        typer.Option("--tables", "--table", metavar="A,B", help="Only these; default: all."),
+        typer.Option(
+            "--tables",
+            "--table",
+            metavar="A,B",
+            help="Only these; default: all, with summary and reception_by_distance.",
+        ),
     ] = None,
     start_s: Annotated[
         float | None,
@@ -32,12 +37,14 @@ def export(
         bool, typer.Option("--force", help="Replace files of the same names.")
     ] = False,
 ) -> None:
-    """Write a run's tables as CSV or JSON Lines."""
+    """Write a run's tables, summary and reception by distance as CSV or JSON Lines."""
     from twin import record
+    from twin.record.figures import SUMMARY_TABLES
 
     run = record.Run(folder)
     if run.notice:
         warn(f"warning: {run.notice}")
+    has_range = (start_s, end_s) != (None, None)
     written = record.export(
         run,
         out or run.folder / "export",
@@ -47,11 +54,13 @@ def export(
         end_s=end_s,
         lonlat=lonlat,
         force=force,
+        summary=not (tables or has_range),  # it is of the whole run, not of a range
+        notify=warn,
     )
     for path, rows in written.items():
         print(f"{path} ({rows:,} rows)")
-    timed = [rows for path, rows in written.items() if path.stem != "users"]
-    if (start_s, end_s) != (None, None) and timed and not any(timed):
+    timed = [rows for path, rows in written.items() if path.stem not in ("users", *SUMMARY_TABLES)]
+    if has_range and timed and not any(timed):
         warn(
             "warning: no row lies in this time range. --start and --end are on the scenario's "
             "clock, as the column time_s is; they do not count from the start of the run"

@@ -3,7 +3,8 @@
 import io
 import math
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,11 +13,18 @@ import polars.selectors as cs
 
 from twin.errors import ParameterError
 from twin.record import layout
+from twin.record.figures import SUMMARY_TABLES
 from twin.record.reader import Run, load
 from twin.tables import SCHEMAS
 from twin.traffic.source import Projection
 
 FORMATS = ("csv", "jsonl")
+SPREADSHEET_ROWS = 1_048_576  # in Excel and LibreOffice Calc, with the header
+
+
+def _print_notice(message: str) -> None:
+    with suppress(OSError):  # the terminal may have closed
+        print(message, file=sys.stderr)
 
 
 def export(
@@ -29,15 +37,20 @@ def export(
     end_s: float | None = None,
     lonlat: bool = False,
     force: bool = False,
+    summary: bool = False,
+    notify: Callable[[str], None] = _print_notice,
 ) -> dict[Path, int]:
     """Write `out`/<table>.<format>, and return the number of rows in each file.
 
     Args:
-        tables: The tables to write; all that the run has by default.
+        tables: The tables to write; all that the run has by default. `summary` and
+            `reception_by_distance` may be named too.
         start_s, end_s: Keep rows with start_s <= time < end_s, in the scenario's own clock.
-            The `users` table has no time, and is written whole.
+            `users` and the summary's two tables have no time, and are written whole.
         lonlat: Add lon_deg and lat_deg to the tables that have positions.
         force: Replace files of the same names.
+        summary: Add the summary's two tables, if the run has a summary.
+        notify: Takes the notice that a CSV file is too long for a spreadsheet.
     """
     run = run if isinstance(run, Run) else load(run)
     format = format.lower()
@@ -55,20 +68,40 @@ def export(
     names = [tables] if isinstance(tables, str) else tables or run.tables
     if not names:
         raise ParameterError(
-            f"{run.folder} holds no tables: run it again with record.tables, or read summary.json"
+            f"{run.folder} holds no tables: run it again with record.tables, or export its "
+            f"figures with --tables {','.join(SUMMARY_TABLES)}"
         )
+    if summary and run.summary:
+        names = [*names, *SUMMARY_TABLES]
     paths = {table: out / f"{table}.{format}" for table in names}
     for table, path in paths.items():
-        run.parts(table)  # refuses a table that the run lacks, before anything is written
+        _check_has(run, table)  # before anything is written
         if os.path.lexists(path) and not force:
             raise ParameterError(f"{path} exists: choose another --out, or replace it with --force")
     if os.path.isfile(out):
         raise ParameterError(f"{out} is a file: give --out a folder")
     projection = run.projection if lonlat else None
-    return {
-        path: _write(path, _pieces(run, table, times_s, projection), format)
-        for table, path in paths.items()
-    }
+    written = {}
+    for table, path in paths.items():
+        written[path] = rows = _write(path, _pieces(run, table, times_s, projection), format)
+        if format == "csv" and rows >= SPREADSHEET_ROWS:
+            notify(
+                f"warning: {path} has {rows:,} rows, and a spreadsheet such as Excel opens only "
+                f"{SPREADSHEET_ROWS:,}, with the header. For one, export a shorter time with "
+                "--start and --end"
+            )
+    return written
+
+
+def _check_has(run: Run, table: str) -> None:
+    if table in SUMMARY_TABLES:
+        if not run.summary:
+            raise ParameterError(f"{run.folder} has no {layout.SUMMARY}: export without {table}")
+    elif table in SCHEMAS:
+        run.parts(table)
+    else:
+        known = ", ".join([*run.tables, *SUMMARY_TABLES])
+        raise ParameterError(f"{run.folder} has no table {table}, only {known}: choose one")
 
 
 def defuse_formulas(frame: pl.DataFrame) -> pl.DataFrame:
@@ -79,6 +112,9 @@ def defuse_formulas(frame: pl.DataFrame) -> pl.DataFrame:
 def _pieces(
     run: Run, table: str, times_s: tuple[float, float], projection: Projection | None
 ) -> Iterator[pl.DataFrame]:
+    if table in SUMMARY_TABLES:
+        yield SUMMARY_TABLES[table](run.summary)
+        return
     clock = next((name for name in ("time_s", "start_s") if name in SCHEMAS[table]), None)
     # Times are whole microseconds: half of one absorbs their rounding as floats.
     start_s, end_s = (time_s - 5e-7 for time_s in times_s)

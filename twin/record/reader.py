@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -125,9 +126,13 @@ class Run:
 
     def scan(self, table: str) -> pl.LazyFrame:
         """A table as a lazy frame, for runs larger than memory."""
-        if parts := self.parts(table):
-            return pl.scan_parquet(parts, glob=False, hive_partitioning=False)
-        return SCHEMAS[table].to_frame().lazy()
+        return scan_parts(table, self.parts(table))
+
+    def missing_columns(self, table: str) -> list[str]:
+        """The columns that a table has gained since this run was made. They read as null."""
+        parts = self.parts(table)
+        stored = _scan(parts[:1]).collect_schema() if parts else SCHEMAS[table]
+        return [name for name in SCHEMAS[table] if name not in stored]
 
     def table(self, table: str) -> pl.DataFrame:
         """A whole table, read anew."""
@@ -196,6 +201,23 @@ class Run:
         ):
             ends.pop()
         return ends
+
+
+def scan_parts(table: str, parts: Sequence[Path]) -> pl.LazyFrame:
+    """Some parts of a table, with all of today's columns: null where an older run has none."""
+    if not parts:
+        return SCHEMAS[table].to_frame().lazy()
+    rows = _scan(parts)
+    stored = rows.collect_schema()
+    columns = (
+        pl.col(name) if name in stored else pl.lit(None, dtype).alias(name)
+        for name, dtype in SCHEMAS[table].items()
+    )
+    return rows.select(*columns, pl.exclude(SCHEMAS[table].names()))
+
+
+def _scan(parts: Sequence[Path]) -> pl.LazyFrame:
+    return pl.scan_parquet(list(parts), glob=False, hive_partitioning=False)
 
 
 def _is_whole(part: Path) -> bool:

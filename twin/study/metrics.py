@@ -1,39 +1,23 @@
-"""The numbers of a summary, by dotted key."""
+"""The figures that a sweep measures, by their dotted keys in a summary."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from twin.errors import ParameterError
 from twin.outcomes import BIN_M
+from twin.record.figures import metrics_of
 
 DEFAULT_METRICS = (
     "cellular.active",
     "cellular.active_unlicensed",
     "cellular.served_users",
+    "cellular.asking_users",
     "cellular.objective",
     "cellular.union_area_m2",
     "vanet.prr_near",
     "vanet.cbr",
 )
-
-
-def metrics_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
-    """A list's items go by their index, and a reception ratio by its distance."""
-    return dict(_numbers("", summary))
-
-
-def _numbers(key: str, value: Any) -> Iterator[tuple[str, float | None]]:
-    if isinstance(value, list):
-        if all(isinstance(item, dict) and "prr" in item for item in value):
-            value = {f"{item['distance_m']:g}": item["prr"] for item in value}
-        else:
-            value = dict(enumerate(value))
-    if isinstance(value, Mapping):
-        for name, inner in value.items():
-            yield from _numbers(f"{key}.{name}" if key else name, inner)
-    elif value is None or isinstance(value, int | float):
-        yield key, None if value is None else float(value)
 
 
 def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, Any]]) -> None:

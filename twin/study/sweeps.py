@@ -11,11 +11,12 @@ import polars as pl
 from twin.config.values import show
 from twin.extras import require
 from twin.record.claim import DEFAULT_PARENT
+from twin.record.figures import metrics_of
 from twin.runner import print_notice
 from twin.study.batch import Batch, Progress, check_workers, run_points
 from twin.study.drawing import files_of
 from twin.study.estimates import estimate
-from twin.study.metrics import check_metrics, metrics_of
+from twin.study.metrics import check_metrics
 from twin.study.store import Store
 from twin.study.sweep_file import Design, read_sweep
 from twin.study.sweep_plots import draw
