@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 
 from twin.errors import ParameterError
-from twin.study.estimates import estimate
 from twin.record.figures import metrics_of
+from twin.study.estimates import estimate
 from twin.study.metrics import check_metrics
 
 SUMMARY = {

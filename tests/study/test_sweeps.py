@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -132,6 +133,8 @@ def test_a_point_that_fails_or_dies_costs_no_other(write, tmp_path, capsys):
     printed, warned = capsys.readouterr()
     assert ended.value.code == 1 and "2 of 3 points failed" in warned and "\x1b" not in warned
     assert "greedy" in printed
+    assert re.search(r"^vanet\.prr_near: .* on the same channel", printed, re.MULTILINE)
+    assert "cellular.served_users: Of the users that asked" in printed
     died, raised, done = pl.read_csv(tmp_path / "out" / "points.csv").rows(named=True)
     assert "signal 9" in died["error"] and "line 3: ZeroDivisionError" in raised["error"]
     assert [row["status"] for row in (died, raised, done)] == ["failed", "failed", "complete"]

@@ -65,11 +65,17 @@ def check_against_the_tables(simulation, result):
     ahead = {
         n: (v["x_m"] + 0.1 * v["vx_mps"], v["y_m"] + 0.1 * v["vy_mps"]) for n, v in vehicles.items()
     }
+    quiet = 0
     for name, vehicle in vehicles.items():
         rows, swatch = rows_of.get(name, []), palette.ROLES[vehicle["role"]]
         if vehicle["role"] in ("v2i", "v2v_tx"):
             served = [row["band"] for row in rows if row["active"]]
-            swatch = palette.STATES[max(served, default="failed" if rows else "waiting")]
+            state = max(served, default="failed" if rows else "waiting")
+            if not rows and sumo.vehicle.getParameter(name, "radio.state") == "quiet":
+                state, quiet = "quiet", quiet + 1  # their number is checked below
+            swatch = palette.STATES[state]
+        channel = sumo.vehicle.getParameter(name, "radio.channel")
+        assert channel == (str(vehicle["channel"]) if vehicle["role"] == "vanet" else "")
         assert sumo.vehicle.getColor(name) == palette.hex_to_rgba(swatch.colour)
         assert sumo.vehicle.getParameter(name, "radio.role") == vehicle["role"]
         sinr_db = sumo.vehicle.getParameter(name, "radio.sinr_db")
@@ -92,7 +98,9 @@ def check_against_the_tables(simulation, result):
         assert [math.dist(p, ahead[name]) for p in ring_m] == pytest.approx([radius_m] * 33)
 
     cycles = result.cycles.filter(cycle=cycle)
-    served = f"{cycles['served_users'].sum()} of {cycles['users'].sum()} users active"
+    asked = cycles["asking_users"].sum()
+    assert quiet == cycles["users"].sum() - asked
+    served = f"{cycles['served_users'].sum()} served of {asked} users that asked"
     assert text(sumo, "panel:served") == served
     assert len(named(sumo, "station")) == len(stations)
     duty = result.duty_cycles.filter(pl.col("start_s") <= cycles["time_s"][0]).tail(len(stations))
@@ -120,7 +128,7 @@ def test_the_urban_grid(tmp_path, preset):
     least = {
         palette.STATES["dedicated"].colour: 2000,
         palette.STATES["unlicensed"].colour: 50,
-        palette.STATES["waiting"].colour: 200,
+        palette.STATES["waiting" if preset == "paper" else "quiet"].colour: 200,
         palette.ROLES["vanet"].colour: 2000,
         palette.BASE_STATION.colour: 100,
         palette.DISC_AREA: 20,

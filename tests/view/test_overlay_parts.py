@@ -27,7 +27,8 @@ ALL_V2I = {"roles.v2i": 1, "roles.v2v": 0, "roles.vanet": 0}
     ],
 )
 def test_a_users_state(held, state):
-    assert state_of([Resource(0, 0, band, 0.0, active, 0.0) for band, active in held]) == state
+    resources = [Resource(0, 0, band, 0.0, active, 0.0) for band, active in held]
+    assert state_of(resources, asked=True) == state
 
 
 def frames(tiny, step_s, duration_s, **given):
@@ -52,14 +53,22 @@ def test_steps_shorter_than_a_cycle_repeat_it(tiny):
 
 
 def test_the_panel_lists_the_busiest_cells():
-    cells = [Cell(k, k, 0, 0, 0, 1, k < 3, 40, 0) for k in range(9)]
+    cells = [Cell(k, k, 0, 0, 0, 0, 1, k < 3, 40, 0) for k in range(9)]
     summary = {"vanet": {"prr_near": None, "cbr": 0.25}, "cellular": {"packets": None}}
+    summary["vehicles"] = {"equipped_share": 0.3}
     texts = [row.text for row in panel.rows(Frame(cells=cells), twin.resolve(), summary)]
     assert [text[:6] for text in texts if text.startswith("cell ")] == [
         f"cell {k}" for k in range(3, 9)
     ]
-    assert "the busiest of 9 cells, 3 of them idle" in texts
-    assert texts[-2:] == ["VANET received within 100 m: no data", "VANET channel busy: 25.0%"]
+    assert texts[-7:] == [
+        "the busiest of 9 cells; 8 have users",
+        "2 of those 8 have an idle channel",
+        "THE RUN SO FAR",
+        "motor vehicles with a radio: 30.0%",
+        "VANET received within 100 m",
+        "   on the same channel: no data",
+        "a VANET station's channel busy: 25.0%",
+    ]
 
 
 @pytest.fixture(scope="module")

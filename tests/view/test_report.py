@@ -184,7 +184,16 @@ def test_a_real_run_has_every_figure_and_chart_even_while_in_progress(tiny, tmp_
 
 def test_the_format_1_folder_opens(tmp_path):
     folder = Path(__file__).parents[1] / "record" / "format-1"
-    assert Report(twin.report(folder, out=tmp_path)).replays["runs"][0]["steps"] == [0, 1]
+    report = Report(twin.report(folder, out=tmp_path))
+    assert report.replays["runs"][0]["steps"] == [0, 1]
+    assert "this older run did not record it" in report.replays["runs"][0]["note"]
+    assert "this run did not count them" in report.words("cellular.served_users")
+    assert "no data" in report.words("vehicles.equipped_share")
+    assert report.words("cells").endswith("1 in all")
+    assert [curve["name"] for curve in report.data["charts"]["users"]["data"]] == [
+        "all users",
+        "served",
+    ]
 
 
 def test_a_folder_name_is_neither_a_pattern_nor_ascii(folder, tmp_path):

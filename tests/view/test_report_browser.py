@@ -3,6 +3,7 @@
 import base64
 import io
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from PIL import Image
@@ -170,7 +171,7 @@ def test_a_comparison_of_odd_runs(browser, tmp_path):
         for run, words, bars in (
             ("vehicles", "No grid: the table allocations was not recorded", 0),
             ("allocations", "The map has no vehicles", 2),
-            ("cycles", "1 of 2 users served", 0),
+            ("cycles", "1 served of 2 users that asked", 0),
             ("none", "The map has no vehicles", 0),
             ("unstarted", "nothing to replay", 0),
             (name, "300.20 s · cycle 20", 2),
@@ -179,6 +180,24 @@ def test_a_comparison_of_odd_runs(browser, tmp_path):
             expect(second).to_contain_text(words)
             expect(second.locator(".pair:visible")).to_have_count(bars)
         expect(page.locator(".marked")).to_have_count(2)
+
+
+def test_nothing_to_send_is_a_state_of_its_own_unless_the_run_is_older(browser, tmp_path):
+    tests = Path(__file__).parents[1]
+    given = {"roles.v2i": 1, "roles.v2v": 0, "roles.vanet": 0, "packets.per_s": 2}
+    trace = tests / "cases" / "three-channels" / "ten.csv"
+    run = twin.run(trace, preset="3gpp", settings=given, duration=0.5, out=tmp_path / "run")
+    with opened(browser, twin.report(run, tests / "record" / "format-1")) as page:
+        page.locator("#time-slider").fill("1")
+        expect(page.locator(".clock").first).to_contain_text("cycle 12")
+        sending = run.allocations.filter(cycle=12)["vehicle"]
+        page.locator("#find").fill(min(set(run.vehicles["vehicle"]) - set(sending)))
+        expect(page.locator(".picked").first).to_contain_text("· nothing to send")
+        drawn = {colour for _, colour in picture(page).getcolors(2**24)}
+        assert palette.hex_to_rgba(palette.STATES["quiet"].colour) in drawn
+        assert palette.hex_to_rgba(palette.STATES["waiting"].colour) not in drawn
+        expect(page.locator(".state").last).to_contain_text("did not count those that asked")
+        expect(page.locator("#legend")).to_contain_text(palette.UNKNOWN_STATE.label)
 
 
 def test_a_run_without_vehicles(browser, tiny, tmp_path):

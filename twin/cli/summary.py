@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import typer
 from twin.cli.output import show_size
 from twin.config import flatten
 from twin.record import Run
+from twin.view import wording
 
 
 def print_summary(run: Run) -> None:
@@ -41,34 +42,41 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         yield (
             "Traffic",
             f"{figure('vehicles.mean', ',.0f')} vehicles at a time, "
-            f"{figure('vehicles.seen', ',')} in all",
+            f"{figure('vehicles.seen', ',')} in all; "
+            f"{figure('vehicles.equipped_share', '.1%')} of motor vehicles equipped with a radio",
         )
         yield (
             "Cellular",
-            f"{figure('cellular.served_users')} of {figure('cellular.users')} users served "
-            f"per cycle, objective {figure('cellular.objective')}",
+            f"{figure('cellular.users')} users (V2I vehicles and V2V pairs) "
+            f"in {_count(len(run.cells), 'cell')}",
+        )
+        yield (
+            "",
+            f"{figure('cellular.served_users')} of {figure('cellular.asking_users')} users "
+            "that asked were served per cycle",
         )
         yield (
             "",
             f"{figure('cellular.active')} active pairs per cycle, "
-            f"{figure('cellular.active_unlicensed')} of them unlicensed",
+            f"{figure('cellular.active_unlicensed')} of them unlicensed, "
+            f"objective {figure('cellular.objective')}",
         )
         if gap := figures.get("cellular.largest_gap"):
             yield "", f"time ran out: a cycle's optimum may be up to {gap:,.2f} higher"
-        if figures.get("cellular.packets.generated"):
+        if generated := figures.get("cellular.packets.generated"):
+            queued = figures["cellular.packets.queued"]
             yield (
                 "Packets",
-                f"{figure('cellular.packets.delivery_ratio', '.1%')} delivered, "
-                f"of {figure('cellular.packets.generated', ',')} generated",
+                f"{figure('cellular.packets.delivery_ratio', '.1%')} delivered, of "
+                f"{generated - queued:,} cellular packets; {queued:,} more were still queued",
             )
         if config["coexistence"]["scheme"] == "esss":
-            yield "ESSS", f"channel found idle in {figure('esss.idle_share', '.1%')} of duty cycles"
-        yield (
-            "VANET",
-            f"{figure('vanet.prr_near', '.1%')} received within "
-            f"{config['statistics']['near_m']:g} m, channel busy {figure('vanet.cbr', '.1%')}, "
-            f"access delay {figure('vanet.access_delay_ms', ',.2f', ' ms')}",
-        )
+            idle = figure("esss.idle_share", ".1%")
+            yield "ESSS", f"channel found idle in {idle} of the duty cycles of cells with users"
+        if figures.get("vanet.stations"):
+            yield from _vanet(config, figure)
+        else:
+            yield "VANET", "no stations"
         yield (
             "Time",
             f"{figure('simulated_s', ',.1f', ' s')} simulated in "
@@ -77,10 +85,32 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         )
         if realtime := run.summary.get("realtime"):
             yield "Real time", _pace(realtime)
-    yield "Status", f"{run.status} after {run.steps:,} step{'s' * (run.steps != 1)}"
+    yield "Status", f"{run.status} after {_count(run.steps, 'step')}"
     yield "Results", f"{_short(run.folder)} ({show_size(run.size_bytes)})"
     if run.steps:
         yield "Report", f"twin report {_as_argument(_short(run.folder))}"
+
+
+def _vanet(config: dict[str, Any], figure: Callable[..., str]) -> Iterator[tuple[str, str]]:
+    vanet, statistics = config["vanet"], config["statistics"]
+    channels = _count(wording.channels_in_use(vanet["channel_weights"]), "channel")
+    yield "VANET", f"{figure('vanet.stations')} stations at a time, on {channels}"
+    yield (
+        "",
+        f"{figure('vanet.prr_near', '.1%')} received within {statistics['near_m']:g} m"
+        f"{wording.same_channel(vanet['channel_weights'])}, of the frames generated",
+    )
+    yield (
+        "",
+        f"a station's channel busy {figure('vanet.cbr', '.1%')} of the time, "
+        f"access delay {figure('vanet.access_delay_ms', ',.2f', ' ms')} per frame sent",
+    )
+    if left_out := wording.left_out(statistics["margin_m"], vanet["second_network_load"]):
+        yield "", f"reception and busy ratio leave out {' and '.join(left_out)}"
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _pace(realtime: dict[str, Any]) -> str:

@@ -46,6 +46,7 @@ def sweep(
             file, out=out, workers=workers, cluster=cluster, notify=warn, progress=progress
         )
     _print_table(result)
+    _print_key(result)
     for path in (result.folder / sweeps.RESULTS, result.folder / sweeps.POINTS, *result.plots):
         print(path)
     if failed := result.failed.height:
@@ -107,6 +108,18 @@ def _print_table(result: "Sweep") -> None:
         print("  ".join(map(str.ljust, cells, widths)).rstrip())
     if len(lines) > _SHOWN_ROWS:
         print(f"and {len(lines) - _SHOWN_ROWS} more")
+    print()
+
+
+def _print_key(result: "Sweep") -> None:
+    """What the table's numbers are, and over whom each metric is counted."""
+    from twin.view.report.figures import meaning_of
+
+    seeds = [f"{n}" for n in result.table["n"].unique().sort() if n]
+    print(f"Means over seeds ({' or '.join(seeds) or 'none'} each) ± half the 95 % interval.")
+    for metric in result.table["metric"].unique(maintain_order=True):
+        if meaning := meaning_of(metric):
+            print(f"{metric}: {meaning}")
     print()
 
 

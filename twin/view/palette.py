@@ -1,4 +1,4 @@
-"""The colours and labels that the overlay and the report share.
+"""The colours, shapes and labels that the overlay and the report share.
 
 The hues are Okabe and Ito's, which stay apart under the common kinds of colour blindness. They
 are meant for a light background.
@@ -14,6 +14,7 @@ BLUE = "#0072B2"
 VERMILLION = "#D55E00"
 PURPLE = "#CC79A7"
 BLACK = "#000000"
+GREY = "#909090"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILLION, SKY_BLUE, BLACK, YELLOW)  # runs, channels
 
 
@@ -28,7 +29,15 @@ STATES = {
     "unlicensed": Swatch(GREEN, "served on unlicensed"),
     "failed": Swatch(VERMILLION, "failed: SINR too low"),
     "waiting": Swatch(YELLOW, "waiting: no resource"),
+    "quiet": Swatch(GREY, "nothing to send"),
 }
+# For a run whose tables cannot tell the last two apart.
+UNKNOWN_STATE = Swatch(YELLOW, "no resource, or nothing to send")
+
+# Closed rings on the unit circle, with y upwards. Every vehicle is a dot.
+V2I_FRAME = ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0), (1.0, 0.0))  # a diamond
+V2I_LABEL = "in a diamond: V2I; without: V2V"
+STATION_SHAPE = ((0.0, 1.0), (-0.866, -0.5), (0.866, -0.5), (0.0, 1.0))  # a triangle
 
 # By the `role` column. Where a state is shown, its colour replaces that of v2i and v2v_tx.
 ROLES = {

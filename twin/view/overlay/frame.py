@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from twin.results.step import StepResult
+from twin.view.asking import asking
 
 TRANSMITTERS = ("v2i", "v2v_tx")
 
@@ -28,6 +29,7 @@ class Vehicle(NamedTuple):
     role: str
     peer: str | None
     cell: int
+    channel: int | None  # of a VANET station
     resources: Sequence[Resource]
     state: str | None  # of a cellular transmitter: a key of palette.STATES
 
@@ -37,6 +39,7 @@ class Cell(NamedTuple):
 
     cell: int
     users: int
+    asking_users: int
     served_users: int
     active: int
     active_unlicensed: int
@@ -69,6 +72,7 @@ class Framer:
         self._cycle, self._time_s = 0, 0.0
         self._cells: list[Cell] = []
         self._resources: dict[tuple[str, str | None], list[Resource]] = {}  # by link
+        self._asking: set[str] = set()
         self._last_duty: list[pl.DataFrame] = []
 
     def frame(self, result: StepResult) -> Frame:
@@ -78,12 +82,13 @@ class Framer:
         # sumo-gui paints only after a step, so it shows this frame with the vehicles of the next.
         x_m = table["x_m"] + table["vx_mps"] * self._step_s
         y_m = table["y_m"] + table["vy_mps"] * self._step_s
-        columns = (table["vehicle"], x_m, y_m, table["role"], table["peer"], table["cell"])
-        for name, x, y, role, peer, cell in zip(*(c.to_list() for c in columns), strict=True):
+        columns = (x_m, y_m, *table["vehicle", "role", "peer", "cell", "channel"])
+        rows = zip(*(column.to_list() for column in columns), strict=True)
+        for x, y, name, role, peer, cell, channel in rows:
             sends = role in TRANSMITTERS
             resources = self._resources.get((name, peer), ()) if sends else ()
-            state = state_of(resources) if sends else None
-            vehicles[name] = Vehicle((x, y), role, peer, cell, resources, state)
+            state = state_of(resources, asked=name in self._asking) if sends else None
+            vehicles[name] = Vehicle((x, y), role, peer, cell, channel, resources, state)
         return Frame(self._cycle, self._time_s, vehicles, self._cells)
 
     def _choose_cycle(self, result: StepResult) -> None:
@@ -91,11 +96,14 @@ class Framer:
 
         Simply the last would fall in VANET's period every other step, and the discs would flicker.
         """
-        cells = result.radio.cells.shape[1]
+        cells = result.cycles["cell"].n_unique()
         opened = result.cycles["unlicensed_subframes"].to_numpy().reshape(-1, cells).sum(axis=1)
         chosen = opened.size - 1 - int(opened[::-1].argmax())
         rows = result.cycles.slice(chosen * cells, cells)
         self._cycle, self._time_s = rows["cycle"][0], rows["time_s"][0]
+        starts_s = result.cycles["time_s"].gather_every(cells)
+        asked = asking(result.vehicles, starts_s, result.packets)[:, chosen]
+        self._asking = set(result.vehicles["vehicle"].filter(asked))
 
         duty = pl.concat([*self._last_duty, result.duty_cycles])
         self._last_duty = [duty.tail(cells)]
@@ -109,9 +117,9 @@ class Framer:
             self._resources[name, receiver].append(Resource(*row))
 
 
-def state_of(resources: Sequence[Resource]) -> str:
+def state_of(resources: Sequence[Resource], *, asked: bool) -> str:
     """One active resource serves a user; an unlicensed one decides its colour."""
     bands = {resource.band for resource in resources if resource.active}
     if bands:
         return "unlicensed" if "unlicensed" in bands else "dedicated"
-    return "failed" if resources else "waiting"
+    return "failed" if resources else "waiting" if asked else "quiet"

@@ -13,7 +13,14 @@ from twin.view.overlay.frame import Frame, Resource
 from twin.view.overlay.symbols import around
 
 DOT_PARAMETER = "radio.dot"  # scheme.xml sizes a vehicle by it
-_DOTS = {"dedicated": "3", "unlicensed": "3", "failed": "3", "waiting": "2", None: "1"}
+_DOTS = {
+    "dedicated": "3",
+    "unlicensed": "3",
+    "failed": "3",
+    "waiting": "2",
+    "quiet": "2",
+    None: "1",
+}
 _LARGE_DISC_PX = 20
 _CAPTION_PX = 100
 
@@ -21,7 +28,9 @@ _CAPTION_PX = 100
 def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
     coloured, described = layers.vehicles, layers.parameters
     return {
-        name: _look(v.role, v.peer, v.cell, v.state, tuple(v.resources), coloured, described)
+        name: _look(
+            v.role, v.peer, v.cell, v.channel, v.state, tuple(v.resources), coloured, described
+        )
         for name, v in frame.vehicles.items()
     }
 
@@ -31,6 +40,7 @@ def _look(
     role: str,
     peer: str | None,
     cell: int,
+    channel: int | None,
     state: str | None,
     resources: tuple[Resource, ...],
     coloured: bool,
@@ -44,6 +54,7 @@ def _look(
             "radio.role": role,
             "radio.peer": peer or "",
             "radio.cell": str(cell) if state else "",
+            "radio.channel": "" if channel is None else str(channel),
             "radio.state": state or "",
             "radio.resources": ", ".join(places),
             "radio.sinr_db": ", ".join([f"{r.sinr_db:.1f}" for r in resources]),
@@ -60,7 +71,7 @@ def users(frame: Frame, layers: Overlay, stations_m: Sequence[Point], m_per_px: 
         here_m, is_v2i = vehicle.point_m, vehicle.role == "v2i"
         colour = palette.STATES[vehicle.state].colour
         if is_v2i and layers.vehicles:
-            points_m = around(here_m, symbols.DIAMOND, symbols.FRAME_PX * m_per_px)
+            points_m = around(here_m, palette.V2I_FRAME, symbols.FRAME_PX * m_per_px)
             drawing[f"v2i-user:{name}"] = Shape(points_m, palette.INK, canvas.FRAMES)
         if not vehicle.resources:
             continue
@@ -104,7 +115,7 @@ class Stations:
         drawing: Drawing = {}
         for cell, (x_m, y_m), room_m in zip(frame.cells, self.points_m, self._room_m, strict=True):
             size_px = symbols.STATION_PX * (1 if cell.users else 0.6)
-            mast_m = around((x_m, y_m), symbols.TRIANGLE, size_px * m_per_px)
+            mast_m = around((x_m, y_m), palette.STATION_SHAPE, size_px * m_per_px)
             drawing[f"station:{cell.cell}"] = Shape(mast_m, palette.BLACK, canvas.STATIONS)
             if room_m > _CAPTION_PX * m_per_px:
                 start_m = x_m + 12 * m_per_px, y_m + 9 * m_per_px

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from twin.config.settings import Overlay, Settings
-from twin.view import palette
+from twin.view import palette, wording
 from twin.view.overlay import canvas, symbols
 from twin.view.overlay.canvas import Drawing, Label, Shape
 from twin.view.overlay.frame import Cell, Frame
@@ -14,7 +14,7 @@ from twin.view.overlay.symbols import CIRCLE, around
 from twin.view.overlay.viewport import Viewport
 
 WIDTH_PX = 300
-_ROW_PX, _GAP_PX, _PAD_PX = 18, 8, 12
+_ROW_PX, _GAP_PX, _PAD_PX = 17, 6, 10
 _MOST_CELLS = 6
 
 
@@ -40,27 +40,25 @@ _SERVED = palette.STATES["dedicated"].colour
 
 
 def rows(frame: Frame, settings: Settings, summary: Mapping[str, Any]) -> list[Row]:
-    has_packets = settings.packets.model == "periodic"
     return [
         Row("time", f"Scheduling cycle {frame.cycle}, at {frame.time_s:.3f} s", is_heading=True),
-        *(_vehicle_legend(frame, has_packets) if settings.overlay.vehicles else ()),
+        *(_vehicle_legend(frame) if settings.overlay.vehicles else ()),
         *_map_legend(settings.overlay),
         *_sharing(frame.cells, settings.coexistence.scheme),
-        *_so_far(summary, settings.statistics.near_m),
+        *_so_far(summary, settings),
     ]
 
 
-def _vehicle_legend(frame: Frame, has_packets: bool) -> list[Row]:
+def _vehicle_legend(frame: Frame) -> list[Row]:
     count = Counter(vehicle.state or vehicle.role for vehicle in frame.vehicles.values())
     found = [Row("senders", "CELLULAR SENDERS", is_heading=True)]
     for state, (colour, label) in palette.STATES.items():
-        waits = state == "waiting"
-        text = "waiting: no packet or resource" if waits and has_packets else label
-        dot = Mark(CIRCLE, symbols.MEDIUM_DOT_PX if waits else symbols.LARGE_DOT_PX, colour)
-        found.append(Row(state, f"{text} · {count[state]}", [_ROAD, dot]))
-    diamond = Mark(symbols.DIAMOND, symbols.FRAME_PX, palette.INK)
+        has_resource = state not in ("waiting", "quiet")
+        dot = Mark(CIRCLE, symbols.LARGE_DOT_PX if has_resource else symbols.MEDIUM_DOT_PX, colour)
+        found.append(Row(state, f"{label} · {count[state]}", [_ROAD, dot]))
+    diamond = Mark(palette.V2I_FRAME, symbols.FRAME_PX, palette.INK)
     marks = [diamond, Mark(CIRCLE, symbols.LARGE_DOT_PX, _SERVED)]
-    found.append(Row("v2i", "in a diamond: V2I; without: V2V", marks))
+    found.append(Row("v2i", palette.V2I_LABEL, marks))
     found.append(Row("others", "OTHER VEHICLES", is_heading=True))
     for role in ("v2v_rx", "v2v_idle", "vanet", "none"):
         colour, label = palette.ROLES[role]
@@ -72,9 +70,13 @@ def _vehicle_legend(frame: Frame, has_packets: bool) -> list[Row]:
 def _map_legend(layers: Overlay) -> list[Row]:
     found = []
     if layers.v2v_links:
-        found.append(Row("v2v-link", "V2V link", [Mark(_LINE, 9, _SERVED, symbols.V2V_LINK_PX)]))
+        found.append(
+            Row("v2v-link", "V2V link (thick)", [Mark(_LINE, 9, _SERVED, symbols.V2V_LINK_PX)])
+        )
     if layers.v2i_links:
-        found.append(Row("v2i-link", "V2I link", [Mark(_LINE, 9, _SERVED, symbols.HAIRLINE_PX)]))
+        found.append(
+            Row("v2i-link", "V2I link (thin)", [Mark(_LINE, 9, _SERVED, symbols.HAIRLINE_PX)])
+        )
     if layers.discs:
         rim = Mark(CIRCLE, 7, palette.DISC.colour, symbols.RIM_PX)
         marks = [Mark(CIRCLE, 7, palette.DISC_AREA), rim]
@@ -82,41 +84,56 @@ def _map_legend(layers: Overlay) -> list[Row]:
     if layers.base_stations:
         colour, label = palette.BASE_STATION
         found.append(
-            Row("station", f"{label}, with cell and channel", [Mark(symbols.TRIANGLE, 8, colour)])
+            Row(
+                "station",
+                f"{label}, with cell and channel",
+                [Mark(palette.STATION_SHAPE, 8, colour)],
+            )
         )
     return [Row("map", "ON THE MAP", is_heading=True), *found] if found else []
 
 
 def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
-    served, users = sum(c.served_users for c in cells), sum(c.users for c in cells)
+    served, asked = sum(c.served_users for c in cells), sum(c.asking_users for c in cells)
     active, unlicensed = sum(c.active for c in cells), sum(c.active_unlicensed for c in cells)
     found = [
-        Row("scheme", f"UNLICENSED BAND: {scheme.upper()}", is_heading=True),
-        Row("served", f"{served} of {users} users active"),
-        Row("active", f"on {active} resources, {unlicensed} of them unlicensed"),
+        Row("scheme", f"THIS CYCLE, UNDER {scheme.upper()}", is_heading=True),
+        Row("served", f"{served} served of {asked} users that asked"),
+        Row("active", f"{active} active pairs, {unlicensed} of them unlicensed"),
     ]
     listed = sorted(sorted(cells, key=lambda cell: -cell.users)[:_MOST_CELLS])
     for k, cell in enumerate(listed):
-        state = f"channel {cell.channel}, {cell.sharing}"
-        text = f"cell {cell.cell}: {state}, {cell.served_users}/{cell.users} active"
+        state = f"ch {cell.channel} {cell.sharing}"
+        text = f"cell {cell.cell}: {state}, {cell.served_users} of {cell.asking_users} served"
         found.append(Row(f"cell:{k}", text))
     if len(cells) > len(listed):
-        idle = sum(cell.idle for cell in cells)
-        found.append(Row("cells", f"the busiest of {len(cells)} cells, {idle} of them idle"))
+        in_use = [cell for cell in cells if cell.users]
+        found.append(Row("cells", f"the busiest of {len(cells)} cells; {len(in_use)} have users"))
+        idle = sum(cell.idle for cell in in_use)
+        found.append(Row("idle", f"{idle} of those {len(in_use)} have an idle channel"))
     return found
 
 
-def _so_far(summary: Mapping[str, Any], near_m: float) -> list[Row]:
+def _so_far(summary: Mapping[str, Any], settings: Settings) -> list[Row]:
+    def share(name: str, label: str, value: float | None) -> Row:
+        return Row(name, f"{label}: {'no data' if value is None else f'{value:.1%}'}")
+
     vanet, packets = summary["vanet"], summary["cellular"]["packets"]
-    shares = {
-        "reception": (f"VANET received within {near_m:g} m", vanet["prr_near"]),
-        "busy": ("VANET channel busy", vanet["cbr"]),
-    }
+    found = [
+        Row("so-far", "THE RUN SO FAR", is_heading=True),
+        share("equipped", "motor vehicles with a radio", summary["vehicles"]["equipped_share"]),
+    ]
     if packets:
-        shares = {"delivery": ("cellular packets delivered", packets["delivery_ratio"])} | shares
-    found = [Row("so-far", "THE RUN SO FAR", is_heading=True)]
-    for name, (label, share) in shares.items():
-        found.append(Row(name, f"{label}: {'no data' if share is None else f'{share:.1%}'}"))
+        found.append(share("delivery", "cellular packets delivered", packets["delivery_ratio"]))
+        found.append(Row("settled", "   of those delivered or lost"))
+    received = f"VANET received within {settings.statistics.near_m:g} m"
+    if same_channel := wording.same_channel(settings.vanet.channel_weights):
+        found.append(Row("reception-range", received))
+        received = f"  {same_channel}"
+    found.append(share("reception", received, vanet["prr_near"]))
+    found.append(share("busy", "a VANET station's channel busy", vanet["cbr"]))
+    if wording.left_out(settings.statistics.margin_m, settings.vanet.second_network_load):
+        found.append(Row("left-out", "   (the settings leave some stations out)"))
     return found
 
 

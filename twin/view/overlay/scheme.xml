@@ -30,7 +30,7 @@
                   vehicleScaleMode="14" vehicleScaleParam="radio.dot">
             <!-- Until the overlay colours it, a newcomer must not look like a state. -->
             <colorScheme name="given/assigned vehicle color">
-                <entry color="#999999"/>
+                <entry color="#DCDCDC"/>
             </colorScheme>
             <scalingScheme name="by param (numerical)" interpolated="0">
                 <entry color="0.7" threshold="0"/>

@@ -10,12 +10,8 @@ FRAME_PX, STATION_PX = 7.5, 11.0
 V2V_LINK_PX, HAIRLINE_PX, RIM_PX = 2.5, 0.1, 2.0
 
 
-def _corners(count: int, first_deg: float = 0.0) -> tuple[Point, ...]:
-    angles = [math.radians(first_deg + 360 * k / count) for k in range(count)]
-    return tuple((math.cos(angle), math.sin(angle)) for angle in [*angles, angles[0]])
-
-
-CIRCLE, DIAMOND, TRIANGLE = _corners(32), _corners(4), _corners(3, 90)
+_ANGLES = [math.tau * k / 32 for k in (*range(32), 0)]
+CIRCLE = tuple((math.cos(angle), math.sin(angle)) for angle in _ANGLES)
 
 
 def around(centre_m: Point, corners: tuple[Point, ...], radius_m: float) -> list[Point]:

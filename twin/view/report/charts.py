@@ -36,6 +36,8 @@ def _pairs(totals: Totals) -> Iterator[Curve]:
 def _users(totals: Totals) -> Iterator[Curve]:
     rows = totals.over_time
     yield Curve("all users", BLACK, rows["bin"], rows["users"], False, "dot")
+    if totals.subject.stores("cycles", "asking_users"):
+        yield Curve("asked", ORANGE, rows["bin"], rows["asking_users"], dash="dash")
     yield Curve("served", BLUE, rows["bin"], rows["served_users"])
 
 
@@ -70,6 +72,8 @@ def _busy(totals: Totals) -> Iterator[Curve]:
 def _cells(totals: Totals) -> Iterator[Curve]:
     rows = totals.by_cell
     yield Curve("all users", ROAD, rows["cell"], rows["users"], False)
+    if totals.subject.stores("cycles", "asking_users"):
+        yield Curve("asked", ORANGE, rows["cell"], rows["asking_users"], False)
     yield Curve("served", BLUE, rows["cell"], rows["served_users"])
 
 
@@ -156,13 +160,15 @@ SECTIONS: dict[str, list[Chart]] = {
               _sensed, "", "sensed level (dBm)", "duty_cycles", "over_time",
               guide=("y", "radio.receive_threshold_dbm", "idle threshold")),
         _ROWS("busy", "Busy ratio",
-              "Cellular: the share of open resources in use. VANET: the share of time sensed busy.",
+              "Cellular: the share of open resources in use, in cells with users. "
+              "VANET: the share of time that the stations on a channel sensed it busy.",
               _busy, x_title="busy (%)"),
     ],
     "time": [
         _OVER_TIME("pairs", "Active pairs", "Transmissions that reached the SINR threshold.",
                    _pairs, y_title="pairs per cycle"),
-        _OVER_TIME("users", "Served users", "Users with at least one active pair in a cycle.",
+        _OVER_TIME("users", "Served users",
+                   "Users with an active pair in a cycle. Only one with something to send asks.",
                    _users, y_title="users per cycle"),
         _OVER_TIME("area", "Interference area",
                    "The discs of the unlicensed users, summed over a cycle's subframes.",
@@ -188,13 +194,15 @@ SECTIONS: dict[str, list[Chart]] = {
     ],
     "delivery": [
         _BY_DISTANCE("vanet-distance", "VANET reception by distance",
+                     "At stations on the same channel as the sender. "
                      "Of the frames generated, so one that was never sent counts as lost.",
                      partial(_reception, "vanet", _VANET), y_title="received (%)"),
         _ROWS("vanet-losses", "VANET losses by cause",
               "A frame counts once for each station on its channel, as far as the distance chart.",
               partial(_losses, "vanet.receptions", _VANET), x_title="share of receptions (%)"),
         _BY_DISTANCE("cellular-distance", "Cellular delivery by distance",
-                     "By the length of the link: to the V2V peer, or to the base station.",
+                     "Of the packets delivered or lost, by the length of the link: "
+                     "to the V2V peer, or to the base station.",
                      partial(_reception, "cellular.packets", _CELLULAR), y_title="delivered (%)"),
         _ROWS("cellular-losses", "Cellular losses by cause",
               "Each lost packet has one cause. Those still queued are left out.",
@@ -203,7 +211,8 @@ SECTIONS: dict[str, list[Chart]] = {
               partial(_by_technology, "latency", "up_to_ms"),
               "latency (ms)", "delivered within (%)", "packets", "steps",
               x_axis={"type": "log", "dtick": 1}, y_axis=_PERCENT),
-        Chart("throughput", "Throughput per sender", "The steeper the curve, the fairer the share.",
+        Chart("throughput", "Throughput per sender",
+              "Of those that generated a packet. The steeper the curve, the fairer the share.",
               partial(_by_technology, "throughput", "throughput_kbps"),
               "throughput (kbit/s)", "senders up to this (%)", "users", "steps",
               x_axis=_FROM_ZERO, y_axis=_PERCENT),
@@ -215,7 +224,7 @@ SECTIONS: dict[str, list[Chart]] = {
 def why_empty(chart: Chart, totals: Totals) -> str:
     """Why a run has nothing in a chart."""
     subject = totals.subject
-    if chart.name.startswith("cellular-") and subject.setting("packets.model") == "full-buffer":
+    if chart.name.startswith("cellular-") and not subject.has_packets:
         return "cellular users always have data and send no packets (packets.model is full-buffer)"
     if chart.name == "plan" and subject.run.manifest.get("derived", {}).get("plan_is_outcome"):
         return "the base station knows the whole channel, so the plan is the outcome"

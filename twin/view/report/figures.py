@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from twin.view.report.subject import Subject
+from twin.view.wording import SAME_CHANNEL, same_channel
 
 NO_DATA = "no data"
 
@@ -27,7 +28,13 @@ class Figure(NamedTuple):
 def _service(prefix: str, things: str, age_of: str) -> list[Figure]:
     """What is measured alike for both technologies."""
     rows = [
-        ("latency_ms", "Latency", "ms", f"Mean time from {things}'s creation to its delivery.", 2),
+        (
+            "latency_ms",
+            "Latency",
+            "ms",
+            f"Mean time from creation to delivery, of the {things} that arrived.",
+            2,
+        ),
         ("latency_p99_ms", "Latency, 99th percentile", "ms", "One delivery in 100 is slower.", 2),
         ("age_ms", "Age of information", "ms", f"Mean age of the last update {age_of}.", 1),
         ("throughput_mbps", "Throughput", "Mbit/s", "Payload delivered, over all senders.", 2),
@@ -41,10 +48,12 @@ GROUPS: dict[str, list[Figure]] = {
     "Cellular scheduling": [
         Figure("cellular.users", "Cellular users", "per cycle",
                "V2I vehicles and V2V pairs that the base stations schedule."),
+        Figure("cellular.asking_users", "Users that asked", "per cycle",
+               "Cellular users that had something to send."),
         Figure("cellular.served_users", "Served users", "per cycle",
-               "Of {users} cellular users, those that got a transmission through."),
+               "Of {users}, those that got a transmission through."),
         Figure("cellular.active", "Active pairs", "per cycle",
-               "Transmissions, one user on one resource, that reached the SINR threshold."),
+               "Transmissions (a user on a resource) that met the SINR threshold, in all cells."),
         Figure("cellular.active_unlicensed", "Active on unlicensed", "per cycle",
                "Active pairs in the band that is shared with VANET."),
         Figure("cellular.planned_active", "Active as planned", "per cycle",
@@ -52,13 +61,13 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("cellular.active_share", "Transmissions through", "%",
                "Share of the scheduled pairs that were active."),
         Figure("cellular.penalty_area_m2", "Interference area", "m² per cycle",
-               "Ground that unlicensed users take from VANET, summed over the subframes.", 0),
+               "Ground that unlicensed users take from VANET, summed over subframes and cells.", 0),
         Figure("cellular.union_area_m2", "Union of the discs", "m² per cycle",
-               "The same area with every overlap counted exactly once.", 0),
+               "The interference area with every overlap in a cell's subframe counted once.", 0),
         Figure("cellular.objective", "Objective", "per cycle",
                "Active pairs less λ times the interference area: the scheduler's goal."),
         Figure("cellular.fairness", "Fairness of service", "of 1",
-               "Jain's index of the users' active pairs; 1 is even.", 3),
+               "Jain's index of the active pairs of all users, asking or not; 1 is even.", 3),
         Figure("cellular.longest_wait_ms", "Longest wait", "ms",
                "The longest that a user asked for resources and had no active pair.", 0),
     ],
@@ -66,42 +75,45 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("simulated_s", "Simulated time", "s", "What the figures cover, after the warm-up."),
         Figure("vehicles.mean", "Vehicles", "at a time", "Mean number on the road.", 0),
         Figure("vehicles.seen", "Vehicles seen", "in all", "Different vehicles in the run.", 0),
+        Figure("vehicles.equipped_share", "Equipped", "%",
+               "Share of the motor vehicles on the road that carry a radio of either kind."),
+        Figure("cells", "Cells", "in all", "Base stations, with users or without.", 0),
         Figure("vanet.stations", "VANET stations", "at a time", "Vehicles with 802.11p.", 0),
         Figure("esss.open_share", "Unlicensed band open", "%",
                "Share of the time in which a cell with users may use the band."),
         Figure("esss.idle_share", "Channel found idle", "%",
-               "Share of the duty cycles in which ESSS sensed VANET below the threshold."),
+               "Share of the duty cycles, in cells with users, with VANET below the threshold."),
         Figure("esss.switches", "Channel switches", "in all",
                "Times that a cell moved to another unlicensed channel.", 0),
         Figure("esss.wait_us", "Wait for the channel", "µs",
-               "A duty cycle's longest wait for a VANET frame to end, on average.", 0),
+               "A duty cycle's longest wait for a VANET frame; mean of cells with users.", 0),
         Figure("cellular.cbr_dedicated", "Dedicated band in use", "%",
-               "Share of the dedicated resources that carried a transmission."),
+               "Share of the dedicated resources that were used, in cells with users."),
         Figure("cellular.cbr_unlicensed", "Unlicensed band in use", "%",
-               "The same for the unlicensed resources that were open."),
+               "Share of the open unlicensed resources that were used, in cells with users."),
     ],
     "Cellular packets": [
         Figure("cellular.packets.delivery_ratio", "Cellular delivery", "%",
-               "Share of the packets that arrived whole before their deadline."),
+               "Share that arrived whole and in time, of the packets delivered or lost."),
         Figure("cellular.cbr", "Cellular busy ratio", "%",
-               "Share of all open resources that carried a transmission."),
-        *_service("cellular.packets", "a packet", "at a user's receiver"),
+               "Share of all open resources that were used, in cells with users."),
+        *_service("cellular.packets", "packets", "at a user's receiver"),
         Figure("cellular.packets.generated", "Generated", "packets",
                "Delivered, lost and still queued add up to this.", 0),
         Figure("cellular.packets.delivered", "Delivered", "packets", "Whole and in time.", 0),
-        Figure("cellular.packets.lost", "Lost", "packets", "For the causes charted above.", 0),
+        Figure("cellular.packets.lost", "Lost", "packets", "Not delivered, for any cause.", 0),
         Figure("cellular.packets.queued", "Still queued", "packets", "When the run ended.", 0),
         Figure("cellular.packets.delivery_ratio_v2v", "V2V delivery", "%",
-               "Of the packets sent to another vehicle."),
+               "Of the packets for another vehicle, delivered or lost."),
         Figure("cellular.packets.delivery_ratio_v2i", "V2I delivery", "%",
-               "Of the packets sent to the base station."),
+               "Of the packets for the base station, delivered or lost."),
     ],
     "VANET (802.11p)": [
         Figure("vanet.prr_near", "VANET reception", "%",
-               "Share of the 802.11p broadcasts that a station within {near_m} m received."),
+               "Share that a station received of the frames generated {near}."),
         Figure("vanet.cbr", "VANET busy ratio", "%",
                "Share of the time in which a station found its channel busy."),
-        *_service("vanet", "a frame", "from stations within {near_m} m"),
+        *_service("vanet", "frames", "from stations {near}"),
         Figure("vanet.packets.generated", "Generated", "frames",
                "Delivered, lost and still queued add up to this.", 0),
         Figure("vanet.packets.delivered", "Delivered", "frames", "Heard by some station.", 0),
@@ -109,12 +121,18 @@ GROUPS: dict[str, list[Figure]] = {
                "Never sent, heard by no station, or held by one that left.", 0),
         Figure("vanet.packets.queued", "Still queued", "frames", "When the run ended.", 0),
         Figure("vanet.access_delay_ms", "VANET access delay", "ms",
-               "Mean time that an 802.11p frame waited for the channel.", 2),
+               "Mean wait for the channel, of the 802.11p frames that were sent.", 2),
         Figure("vanet.access_delay_p99_ms", "Access delay, 99th percentile", "ms",
-               "One frame in 100 waits longer.", 2),
+               "One sent frame in 100 waited longer.", 2),
     ],
 }
 # fmt: on
+
+_ANY_RUN = {"near": f"within statistics.near_m {SAME_CHANNEL}", "users": "the users that asked"}
+_BY_DISTANCE = {
+    "vanet.prr_by_distance": f"Share of the frames received at {{}} m, {SAME_CHANNEL}.",
+    "cellular.packets.prr_by_distance": "Share delivered of the packets settled on links of {} m.",
+}
 
 _HEADLINE = (
     "cellular.served_users",
@@ -150,12 +168,12 @@ class Row(NamedTuple):
 
 def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
     near_m = " or ".join(dict.fromkeys(f"{s.setting('statistics.near_m'):g}" for s in subjects))
-    counts = {f"{subject.figure('cellular.users') or 0:,.0f}" for subject in subjects}
-    users = counts.pop() if len(counts) == 1 and counts != {"0"} else "the"
+    channel = max(same_channel(s.setting("vanet.channel_weights")) for s in subjects)
+    words = {"near": f"within {near_m} m{channel}", "users": _users_that_asked(subjects)}
     return {
         title: [
             Row(
-                figure._replace(meaning=figure.meaning.format(near_m=near_m, users=users)),
+                figure._replace(meaning=figure.meaning.format(**words)),
                 [figure.of(subject) for subject in subjects],
             )
             for figure in figures
@@ -164,9 +182,35 @@ def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
     }
 
 
+def _users_that_asked(subjects: Sequence[Subject]) -> str:
+    if len(subjects) > 1:
+        return _ANY_RUN["users"]
+    asked, users = (subjects[0].figure(f"cellular.{key}") for key in ("asking_users", "users"))
+    if asked is not None:
+        return f"{asked:,.1f} users that asked"
+    if users and subjects[0].setting("packets.model") == "full-buffer":
+        return f"{users:,.1f} users that asked"  # all of them, always
+    return "the users that asked (this run did not count them)"
+
+
+def meaning_of(key: str) -> str | None:
+    """A figure's line in words that hold for any run, if it has one."""
+    group, _, last = key.rpartition(".")
+    if group in _BY_DISTANCE:
+        return _BY_DISTANCE[group].format(last)
+    for figures in GROUPS.values():
+        for figure in figures:
+            if figure.key == key:
+                unit = " Per cycle." if figure.unit.endswith("per cycle") else ""
+                return figure.meaning.format(**_ANY_RUN) + unit
+    return None
+
+
 def headline(groups: dict[str, list[Row]]) -> list[Row]:
     rows = {row.figure.key: row for group in groups.values() for row in group}
     chosen = [rows[key if any(rows[key].values) else _STAND_INS.get(key, key)] for key in _HEADLINE]
+    if len(chosen[0].values) > 1:  # the meaning can name only one run's number
+        chosen.insert(1, rows["cellular.asking_users"])
     return [
         Row(figure._replace(label=_HEADLINE_LABELS.get(figure.key, figure.label)), values)
         for figure, values in chosen

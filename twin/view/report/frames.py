@@ -4,10 +4,12 @@ import bisect
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from twin.record import layout
-from twin.tables import SCHEMAS
+from twin.record.reader import scan_parts
+from twin.view.asking import asking
 from twin.view.palette import ROLES
 from twin.view.report.packing import pack, tenths
 from twin.view.report.streets import origin_m
@@ -55,9 +57,10 @@ class _FrameReader:
     def __init__(self, subject: Subject, every_cycle: bool) -> None:
         self._subject, self._every_cycle = subject, every_cycle
         run = subject.run
-        tables = [table for table in (*_TABLES, "duty_cycles") if subject.has(table)]
+        tables = [table for table in (*_TABLES, "duty_cycles", "packets") if subject.has(table)]
         self._parts = {table: run.parts(table) for table in tables}
         self._part_ends = layout.part_ends(run.folder, tables[0])
+        self._shows_asking = subject.has_packets and subject.tells_who_asked
 
     def frame(self, step: int) -> dict[str, Any]:
         cycles, opening = self._cycles(step)
@@ -81,6 +84,8 @@ class _FrameReader:
             "ids": ids.to_list(),
             "vehicles": vehicles.select(
                 "cell",
+                "channel",
+                asked=self._asked(step, vehicles, cycles),
                 x=tenths(pl.col("x_m") - west_m),
                 y=tenths(pl.col("y_m") - south_m),
                 role=pl.col("role").replace_strict(list(ROLES), range(len(ROLES)), default=None),
@@ -102,6 +107,16 @@ class _FrameReader:
                 radius=tenths(pl.when(band="unlicensed").then("radius_m")),
             ),
         }
+
+    def _asked(self, step: int, vehicles: pl.DataFrame, kept: pl.DataFrame) -> pl.Series:
+        """For each vehicle a digit per kept cycle: 1 if it had something to send."""
+        if not self._shows_asking:
+            return pl.Series([None] * vehicles.height, dtype=pl.String)
+        cycles = self._scan("cycles", step).filter(step=step, cell=0).collect()
+        packets = self._scan("packets", step).filter(step=step).collect()
+        is_kept = cycles["cycle"].is_in(kept["cycle"].to_list()).to_numpy()
+        digits = np.where(asking(vehicles, cycles["time_s"], packets)[:, is_kept], "1", "0")
+        return pl.Series(list(map("".join, digits.tolist())), dtype=pl.String)
 
     def _cycles(self, step: int) -> tuple[pl.DataFrame, int]:
         """The cycles of the step that its frame keeps, and the place of the one it opens with."""
@@ -130,12 +145,17 @@ class _FrameReader:
             by="cell",
             check_sortedness=False,
         ).select(
-            "cycle", "cell", "users", "served_users", "unlicensed_subframes", "channel", "idle"
+            "cycle",
+            "cell",
+            "users",
+            "asking_users",
+            "served_users",
+            "unlicensed_subframes",
+            "channel",
+            "idle",
         )
 
     def _scan(self, table: str, step: int, earlier_parts: int = 0) -> pl.LazyFrame:
-        if table not in self._parts:
-            return SCHEMAS[table].to_frame().lazy()
         part = bisect.bisect_right(self._part_ends, step)
-        files = self._parts[table][max(part - earlier_parts, 0) : part + 1]
-        return pl.scan_parquet(files, glob=False, hive_partitioning=False)
+        files = self._parts.get(table, [])[max(part - earlier_parts, 0) : part + 1]
+        return scan_parts(table, files)

@@ -20,6 +20,10 @@ def colours() -> dict[str, Any]:
             group: {name: swatch._asdict() for name, swatch in swatches.items()}
             for group, swatches in groups.items()
         },
+        "unknown_state": palette.UNKNOWN_STATE._asdict(),
+        "v2i_frame": palette.V2I_FRAME,
+        "v2i_label": palette.V2I_LABEL,
+        "station_shape": palette.STATION_SHAPE,
         "role_names": list(palette.ROLES),
         "disc": palette.DISC._asdict(),
         "base_station": palette.BASE_STATION._asdict(),
@@ -48,7 +52,8 @@ def describe(totals: Totals) -> dict[str, Any]:
         "dedicated": subject.setting("radio.dedicated_subchannels"),
         "unlicensed": subject.setting("radio.unlicensed_subchannels"),
         "users_per_resource": subject.setting("scheduler.users_per_resource"),
-        "has_packets": subject.setting("packets.model") != "full-buffer",
+        "has_packets": subject.has_packets,
+        "tells_who_asked": subject.tells_who_asked,
         "scheme": subject.setting("coexistence.scheme"),
         "channels": len(subject.setting("vanet.channel_weights")),
         "duty_ms": subject.setting("coexistence.duty_cycle_ms"),
@@ -104,6 +109,14 @@ def _note(subject: Subject, frames: Frames, all_streets: bool) -> str:
         notes.append(f"The replay holds every cycle of all {steps:,} steps.")
     if not all_streets:
         notes.append("The smallest buildings and lanes are left out, to keep the file small.")
+    if subject.has("vehicles") and not subject.tells_who_asked:
+        older = not subject.stores("vehicles", "asking_cycles")
+        cause = (
+            "this older run did not record it"
+            if older
+            else "that needs the tables cycles and packets"
+        )
+        notes.append(f"The map cannot show who had nothing to send: {cause}.")
     if not subject.has("vehicles"):
         notes.append("The map has no vehicles: the table vehicles was not recorded.")
     return " ".join(notes)

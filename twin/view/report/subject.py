@@ -8,7 +8,7 @@ from typing import Any
 
 from twin.config import KEYS, flatten
 from twin.record import Run
-from twin.view import palette
+from twin.view import palette, wording
 
 _LINE_COLOURS = [colour for colour in palette.SERIES if colour != palette.YELLOW]  # too faint
 
@@ -30,7 +30,7 @@ class Subject:
         self.lap, colour = divmod(place, len(_LINE_COLOURS))  # later laps get other dashes
         self.colour = _LINE_COLOURS[colour]
         self.config = flatten(run.config)
-        self._figures = flatten(run.summary)
+        self._figures = {"cells": len(run.cells) or None} | flatten(run.summary)
 
     def setting(self, key: str) -> Any:
         return self.config.get(key, KEYS[key].default)
@@ -46,6 +46,22 @@ class Subject:
 
     def has(self, table: str) -> bool:
         return table in self.run.tables
+
+    def stores(self, table: str, column: str) -> bool:
+        """An older run lacks the columns that came later."""
+        return self.has(table) and column not in self.run.missing_columns(table)
+
+    @property
+    def has_packets(self) -> bool:
+        return bool(self.setting("packets.model") != "full-buffer")
+
+    @property
+    def tells_who_asked(self) -> bool:
+        """Whether the tables tell a user that waits from one with nothing to send, by cycle."""
+        recorded = self.stores("vehicles", "asking_cycles") and all(
+            map(self.has, ("cycles", "packets"))
+        )
+        return recorded or not self.has_packets
 
     @property
     def duty_cycle_s(self) -> float:
@@ -64,14 +80,15 @@ class Subject:
     def facts(self) -> dict[str, str]:
         """What was simulated, in a few words each."""
         seed, vehicles = self.run.manifest.get("seed"), self.figure("vehicles.mean")
-        simulated_s = self.figure("simulated_s")
+        simulated_s, equipped = self.figure("simulated_s"), self.figure("vehicles.equipped_share")
         facts = {
             "scenario": self.scenario,
             "preset": self.setting("preset"),
             "scheduler": Path(self.setting("scheduler.name")).name,
             "coexistence": self.setting("coexistence.scheme"),
             "vehicles": None if vehicles is None else f"{vehicles:,.0f}",
-            "cells": len(self.run.cells) or None,
+            "equipped": None if equipped is None else f"{100 * equipped:.1f} %",
+            "cells": self.figure("cells"),
             "simulated": None if simulated_s is None else f"{simulated_s:,g} s",
             "seed": seed,
         }
@@ -86,6 +103,9 @@ class Subject:
             yield f"Figures of {self.name} cover {summarised:,} steps, its tables {run.steps:,}."
         if run.steps and self.figure("vehicles.seen") == 0:
             yield f"{self.name} has no vehicles, so there is nothing to measure."
+        keys = "statistics.margin_m", "vanet.second_network_load"
+        if left_out := " and ".join(wording.left_out(*map(self.setting, keys))):
+            yield f"In {self.name}, VANET's reception, age and busy ratio leave out {left_out}."
 
     def gaps(self) -> str | None:
         """The tables that the run did not store, and what the page lacks for it."""

@@ -17,6 +17,7 @@ _SINR_LIMITS_DB = (-60, 140)
 _LATENCY_BINS_PER_DECADE = 50
 _PER_CYCLE = (
     "users",
+    "asking_users",
     "served_users",
     "active",
     "active_unlicensed",

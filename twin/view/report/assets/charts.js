@@ -76,7 +76,7 @@ async function drawTimeline(run, place) {
     return;
   }
   const cells = run.timeline_has_cells && run.cells_m.length > 1 ? run.cells_m : [];
-  fillSelect(select, [`mean of ${run.cells_m.length} cells`, ...cells.map((_, cell) => `cell ${cell}`)]);
+  fillSelect(select, [`mean of all ${run.cells_m.length} cells, with users or without`, ...cells.map((_, cell) => `cell ${cell}`)]);
   select.hidden = run.cells_m.length < 2;
   select.onchange = () => {
     const cell = select.value - 1;

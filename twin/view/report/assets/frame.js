@@ -1,6 +1,8 @@
 // A frame of frames.py, and one SPS cycle of it, as objects.
 
-const STATE_ORDER = ["waiting", "failed", "dedicated", "unlicensed"]; // a user shows its best
+const STATES = { ...PALETTE.states, unknown: PALETTE.unknown_state };
+const WITHOUT_RESOURCE = ["quiet", "unknown", "waiting"];
+const STATE_ORDER = [...WITHOUT_RESOURCE, "failed", "dedicated", "unlicensed"]; // a user shows its best
 const NO_FRAME = { time_s: null, vehicles: [], cycles: [], opening: 0, cells: [], pairs: [] };
 
 async function loadFrame(run, place) {
@@ -9,9 +11,9 @@ async function loadFrame(run, place) {
   const placed = rowsOf(frame.vehicles);
   // Without the table `vehicles`, an id has no position.
   const vehicles = frame.ids.map((id, number) => {
-    const { x = null, y = null, role, cell = null } = placed[number] ?? {};
+    const { x = null, y = null, role, cell = null, channel = null, asked } = placed[number] ?? {};
     const onMap = x !== null && y !== null;
-    return { id, onMap, x: x / 10, y: y / 10, role: PALETTE.role_names[role] ?? null, cell };
+    return { id, onMap, x: x / 10, y: y / 10, role: PALETTE.role_names[role] ?? null, cell, channel, asked };
   });
   placed.forEach((row, number) => (vehicles[number].peer = vehicles[row.peer]));
   const pairs = rowsOf(frame.pairs);
@@ -32,7 +34,7 @@ function cycleOf(run, frame, place) {
   const pairs = frame.pairs.filter((pair) => pair.cycle === cycle);
   const known = cycle !== null && run.tables.includes("allocations");
   for (const vehicle of frame.vehicles) {
-    vehicle.state = known && ["v2i", "v2v_tx"].includes(vehicle.role) ? "waiting" : null;
+    vehicle.state = known && ["v2i", "v2v_tx"].includes(vehicle.role) ? stateWithoutResource(run, vehicle, place) : null;
     vehicle.radius_m = 0;
   }
   for (const { vehicle, state, radius } of pairs) {
@@ -41,6 +43,11 @@ function cycleOf(run, frame, place) {
   }
   const cells = new Map(frame.cells.filter((row) => row.cycle === cycle).map((row) => [row.cell, row]));
   return { cycle, time_s, pairs, cells, vehicles: frame.vehicles };
+}
+
+function stateWithoutResource(run, vehicle, place) {
+  if (!run.tells_who_asked) return "unknown";
+  return vehicle.asked?.[place] === "0" ? "quiet" : "waiting";
 }
 
 const involves = (pair, vehicle) => vehicle && (pair.vehicle === vehicle || pair.receiver === vehicle);
@@ -63,7 +70,8 @@ function describeVehicle(vehicle) {
     PALETTE.roles[vehicle.role]?.label,
     vehicle.peer && `paired with ${vehicle.peer.id}`,
     vehicle.cell !== null && `cell ${vehicle.cell}`,
-    PALETTE.states[vehicle.state]?.label,
+    vehicle.channel !== null && `channel ${vehicle.channel}`,
+    STATES[vehicle.state]?.label,
   ];
   return element("p", element("b", vehicle.id), ...facts.filter(Boolean).map((fact) => ` · ${fact}`));
 }

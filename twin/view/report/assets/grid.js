@@ -96,9 +96,9 @@ class ResourceGrid {
       const fill = PALETTE.states[pair.state].colour;
       this.add("rect", { x, y, width, height, fill, rx: 1.5, class: `pair${marked}` }).pair = pair;
       if (!pair.receiver) {
-        const r = Math.min(width, height) * 0.27;
-        const d = `M${x + width / 2} ${y + height / 2 - r}l${r} ${2 * r}h${-2 * r}z`;
-        this.add("path", { d, fill: "white", "pointer-events": "none" });
+        const r = Math.min(width, height) * 0.4;
+        const points = PALETTE.v2i_frame.map(([dx, dy]) => [x + width / 2 + dx * r, y + height / 2 - dy * r]);
+        this.add("polygon", { points: points.join(" "), fill: PALETTE.ink, "pointer-events": "none" });
       }
     }
   }

@@ -1,20 +1,16 @@
 // The map: streets, discs, links and vehicles on a canvas, with pan and zoom.
 
 const LAYERS = { discs: true, v2v: true, v2i: true, waiting: true, others: true };
-const SHAPES = { v2i: "triangle", vanet: "square" };
+const V2I_FRAME_RATIO = 1.9; // to the dot in it
 const PICK_RADIUS_PX = 12;
 
+/** `shape` is "circle", or a ring of palette.py. */
 function addShape(path, shape, x, y, r) {
-  if (shape === "square") return path.rect(x - 0.9 * r, y - 0.9 * r, 1.8 * r, 1.8 * r);
   if (shape === "circle") {
     path.moveTo(x + r, y);
     return path.arc(x, y, r, 0, 2 * Math.PI);
   }
-  const corners = shape === "triangle"
-    ? [[0, -1.45], [1.3, 0.9], [-1.3, 0.9]]
-    : [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]];
-  path.moveTo(x + corners.at(-1)[0] * r, y + corners.at(-1)[1] * r);
-  for (const [dx, dy] of corners) path.lineTo(x + dx * r, y + dy * r);
+  shape.forEach(([dx, dy], corner) => path[corner ? "lineTo" : "moveTo"](x + dx * r, y - dy * r));
 }
 
 /** The outlines of streets.py as paths in metres: one for the buildings, one for each lane width. */
@@ -143,7 +139,7 @@ class StreetMap {
     pen.font = `600 11px ${getComputedStyle(canvas).fontFamily}`;
     pen.lineJoin = "round";
     this.shown = this.view.cycle.vehicles.filter(({ onMap, state, role }) =>
-      onMap && (state === "waiting" ? LAYERS.waiting : state || role === "v2v_rx" || LAYERS.others));
+      onMap && (WITHOUT_RESOURCE.includes(state) ? LAYERS.waiting : state || role === "v2v_rx" || LAYERS.others));
     if (LAYERS.discs) this.drawDiscs();
     this.drawLinks();
     this.drawVehicles();
@@ -177,22 +173,21 @@ class StreetMap {
     return backdrop.canvas;
   }
 
-  paint(path, { fill, stroke, width = 1, alpha = 1, dash = [] }) {
+  paint(path, { fill, stroke, width = 1, alpha = 1 }) {
     const pen = this.pen;
     pen.save();
     Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width, globalAlpha: alpha });
-    pen.setLineDash(dash);
     if (fill) pen.fill(path);
     if (stroke) pen.stroke(path);
     pen.restore();
   }
 
-  shapes(vehicles, shapeOf, radiusOf) {
+  shapes(vehicles, shape, radiusOf) {
     const path = new Path2D();
     for (const vehicle of vehicles) {
       const [[px, py], r] = [this.toScreen(vehicle.x, vehicle.y), radiusOf(vehicle)];
       const visible = px > -2 * r && py > -2 * r && px < this.width + 2 * r && py < this.height + 2 * r;
-      if (visible) addShape(path, shapeOf(vehicle), px, py, r);
+      if (visible) addShape(path, shape, px, py, r);
     }
     return path;
   }
@@ -210,18 +205,18 @@ class StreetMap {
 
   drawDiscs() {
     const users = this.shown.filter((vehicle) => vehicle.radius_m > 0);
-    const discs = this.shapes(users, () => "circle", (user) => user.radius_m * this.camera.scale);
+    const discs = this.shapes(users, "circle", (user) => user.radius_m * this.camera.scale);
     this.paint(discs, { fill: PALETTE.disc.colour, alpha: 0.12 }); // one path: overlaps get no darker
     this.paint(discs, { stroke: PALETTE.disc.colour, alpha: users.length > 60 ? 0.2 : 0.5 });
   }
 
   drawLinks() {
-    for (const state of [null, ...STATE_ORDER]) {
+    for (const state of [null, ...STATE_ORDER.slice(WITHOUT_RESOURCE.length)]) {
       const senders = (role) => this.shown.filter((each) => each.state === state && each.role === role);
-      const sends = state !== null && state !== "waiting";
+      const sends = state !== null; // without the table allocations, only the pairs are known
       const stroke = sends ? PALETTE.states[state].colour : "#888888";
       if (LAYERS.v2v) this.paint(this.links(senders("v2v_tx")), { stroke, width: sends ? 2 : 0.8 });
-      if (LAYERS.v2i && sends) this.paint(this.links(senders("v2i")), { stroke, alpha: 0.55, dash: [4, 3] });
+      if (LAYERS.v2i && sends) this.paint(this.links(senders("v2i")), { stroke, width: 0.7, alpha: 0.55 });
     }
   }
 
@@ -230,17 +225,19 @@ class StreetMap {
     const crowd = clamp((600 / (this.shown.length + 1)) ** 0.25, 0.4, 1.3);
     const closeness = (this.camera.scale / this.wholeMap().scale) ** 0.35;
     const size = clamp(Math.max(3.2 * crowd * closeness, 1.3 * this.camera.scale), 1.4, 8);
-    const shapeOf = (vehicle) => SHAPES[vehicle.role] ?? "circle";
-    const draw = (vehicles, fill, radius, stroke) =>
-      this.paint(this.shapes(vehicles, shapeOf, () => radius), { fill, stroke, width: 0.5 });
+    const draw = (vehicles, fill, radius, stroke) => {
+      const v2i = vehicles.filter((each) => each.role === "v2i");
+      this.paint(this.shapes(v2i, PALETTE.v2i_frame, () => V2I_FRAME_RATIO * radius), { fill: PALETTE.ink });
+      this.paint(this.shapes(vehicles, "circle", () => radius), { fill, stroke, width: 0.5 });
+    };
     for (const role of [...PALETTE.role_names].reverse()) {
       const vehicles = this.shown.filter((each) => !each.state && each.role === role);
       draw(vehicles, PALETTE.roles[role].colour, 0.7 * size, role === "none" && "#555555");
     }
     for (const state of STATE_ORDER) {
       const vehicles = this.shown.filter((each) => each.state === state);
-      const waits = state === "waiting";
-      draw(vehicles, PALETTE.states[state].colour, (waits ? 0.85 : 1.15) * size, waits ? "#555555" : "white");
+      const waits = WITHOUT_RESOURCE.includes(state);
+      draw(vehicles, STATES[state].colour, (waits ? 0.85 : 1.15) * size, waits ? "#555555" : "white");
     }
   }
 
@@ -249,7 +246,7 @@ class StreetMap {
     const many = run.cells_m.length > 1;
     run.cells_m.forEach(([x, y], cell) => {
       const [[px, py], path] = [this.toScreen(x, y), new Path2D()];
-      addShape(path, "diamond", px, py, many && cell === chosen ? 9 : run.cells_m.length > 12 ? 4.5 : 6);
+      addShape(path, PALETTE.station_shape, px, py, many && cell === chosen ? 13 : run.cells_m.length > 12 ? 6.5 : 9);
       this.paint(path, { fill: PALETTE.base_station.colour, stroke: "white", width: 1.5 });
       if (many && (run.cells_m.length <= 100 || cell === chosen)) {
         this.label(cell === chosen ? `cell ${cell}` : cell, px + (cell === chosen ? 12 : 7), py - 5);
@@ -261,7 +258,7 @@ class StreetMap {
   drawMarks() {
     const { picked, pointedAt } = this.view;
     const marked = [picked, ...pointedAt.map((pair) => pair.vehicle)].filter((each) => each?.onMap);
-    const path = this.shapes(marked, () => "circle", () => 11);
+    const path = this.shapes(marked, "circle", () => 11);
     path.addPath(this.links(marked));
     this.paint(path, { stroke: "white", width: 4.5, alpha: 0.8 });
     this.paint(path, { stroke: PALETTE.ink, width: 2 });

@@ -90,8 +90,11 @@ function describeCell(run, cycle, cell) {
   if (row) {
     const verdict = run.scheme === "esss" ? (row.idle ? " (idle)" : " (shared)") : "";
     const channel = row.channel === null ? "The unlicensed band" : `Channel ${row.channel}${verdict}`;
+    const asked = run.has_packets ? row.asking_users : row.users;
     sentences.push(
-      `${row.served_users} of ${row.users} users served.`,
+      asked === null
+        ? `${row.served_users} of ${row.users} users served; this run did not count those that asked.`
+        : `${row.served_users} served of ${asked} users that asked.`,
       `${channel} is open in ${row.unlicensed_subframes} of ${run.subframes} subframes.`,
     );
   }
@@ -102,7 +105,7 @@ function describeCell(run, cycle, cell) {
 
 function describePick(id, vehicle, pairs) {
   if (id === null) {
-    const hint = element("p", "Each bar is one user's transmission; a white triangle marks V2I, to the base "
+    const hint = element("p", "Each bar is one user's transmission; a diamond marks V2I, to the base "
       + "station. Point at a resource for its users and their SINR. Click a bar or a vehicle to follow it.");
     hint.className = "muted";
     return [hint];

@@ -93,12 +93,17 @@ class Replay {
 }
 
 function drawLegend(legend, redraw) {
-  const key = (shape, { colour, label }, radius = 5) => {
+  const key = (shape, { colour, label }, radius = 5, frame = null) => {
     const icon = Object.assign(element("canvas"), { width: 32, height: 32 });
-    const pen = Object.assign(icon.getContext("2d"), { fillStyle: colour, strokeStyle: "#555555" });
-    addShape(pen, shape, 16, 17, 2 * radius);
-    pen.fill();
-    pen.stroke();
+    const pen = Object.assign(icon.getContext("2d"), { strokeStyle: "#555555" });
+    const draw = (outline, fillStyle, r) => {
+      Object.assign(pen, { fillStyle }).beginPath();
+      addShape(pen, outline, 16, 16, 2 * r);
+      pen.fill();
+      pen.stroke();
+    };
+    if (frame) draw(frame, PALETTE.ink, V2I_FRAME_RATIO * radius);
+    draw(shape, colour, radius);
     return element("span", icon, label);
   };
   const toggle = (layer, label) => {
@@ -109,28 +114,27 @@ function drawLegend(legend, redraw) {
     };
     return element("label", box, label);
   };
-  const role = (name) => key(SHAPES[name] ?? "circle", PALETTE.roles[name], 4);
-  const waiting = PALETTE.states.waiting;
-  const idle = RUNS.some((run) => run.has_packets) ? ", or no packet" : "";
+  const role = (name) => key("circle", PALETTE.roles[name], 4);
+  const states = ["dedicated", "unlicensed", "failed"];
+  if (RUNS.some((run) => run.tells_who_asked)) states.push("waiting", "quiet");
+  if (RUNS.some((run) => !run.tells_who_asked)) states.push("unknown");
   const stateless = RUNS.some((run) => !run.tables.includes("allocations"));
   legend.append(
     element("b", "Cellular senders"),
-    key("circle", { colour: "white", label: "V2V, to a vehicle" }),
-    key("triangle", { colour: "white", label: "V2I, to the base station" }),
-    ...["dedicated", "unlicensed", "failed"].map((state) => key("circle", PALETTE.states[state])),
-    key("circle", { ...waiting, label: waiting.label + idle }),
+    ...states.map((state) => key("circle", STATES[state])),
+    key("circle", { ...STATES.dedicated, label: PALETTE.v2i_label }, 4, PALETTE.v2i_frame),
     ...(stateless ? ["v2i", "v2v_tx"].map(role) : []),
     element("hr"),
     element("b", "Others"),
     ...["v2v_rx", "v2v_idle", "vanet", "none"].map(role),
-    key("diamond", PALETTE.base_station),
+    key(PALETTE.station_shape, PALETTE.base_station, 7.5),
     key("circle", { colour: `${PALETTE.disc.colour}30`, label: `${PALETTE.disc.label} of an unlicensed user` }, 7),
     element("hr"),
     element("b", "Show"),
     toggle("discs", "discs"),
-    toggle("v2v", "V2V links"),
-    toggle("v2i", "V2I links (dashed)"),
-    toggle("waiting", "waiting users"),
+    toggle("v2v", "V2V links (thick)"),
+    toggle("v2i", "V2I links (thin)"),
+    toggle("waiting", "senders without a resource"),
     toggle("others", "VANET and unpaired vehicles"),
   );
 }
