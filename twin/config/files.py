@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from twin.config.keys import fold
+from twin.config.keys import check_depth, fold
 from twin.errors import ParameterError
 
 RUN_FORMAT = 1
@@ -105,6 +105,7 @@ def parse(text: str, path: Path) -> SettingsFile:
         if isinstance(error, ParameterError):
             raise
         raise ParameterError(f"{path} holds a value too long or too deep: shorten it") from None
+    check_depth(data, str(path))
     return SettingsFile(path, text, data)
 
 

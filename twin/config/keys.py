@@ -21,6 +21,7 @@ def _fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, Fie
 
 
 KEYS: dict[str, FieldInfo] = dict(_fields(Settings))
+MAX_DEPTH = 32  # of tables and lists; a sweep file needs 8
 
 
 def unit_of(key: str) -> str:
@@ -38,6 +39,7 @@ def canonical_key(key: str) -> str:
     name = fold(key)
     if name in KEYS:
         return name
+    key = key if len(key) <= 80 else f"{key[:80]}..."
     if members := [known for known in KEYS if known.startswith(f"{name}.")]:
         raise ParameterError(f"{key} is a group of settings: name one, such as {members[0]}")
     if guesses := _guesses(name):
@@ -59,9 +61,29 @@ def _guesses(name: str) -> list[str]:
     )[:3]
 
 
+def check_depth(value: Any, name: str) -> None:
+    """Refuse tables and lists that are nested too deeply to walk, or that hold themselves."""
+    level = [value]
+    for _ in range(MAX_DEPTH):
+        holders = {id(each): each for each in level if isinstance(each, Mapping | list | tuple)}
+        if not holders:
+            return
+        level = [
+            item
+            for each in holders.values()
+            for item in (each.values() if isinstance(each, Mapping) else each)
+        ]
+    raise ParameterError(
+        f"{name} is nested too deeply, over {MAX_DEPTH} levels: write each setting as "
+        "GROUP.NAME, with a value or a list"
+    )
+
+
 def leaves(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The (dotted key, value) pairs of nested tables, as spelt there."""
     for name, value in nested.items():
+        if not prefix:
+            check_depth(value, str(name))
         if isinstance(value, Mapping):
             yield from leaves(value, f"{prefix}{name}.")
         else:

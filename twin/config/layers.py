@@ -10,19 +10,15 @@ from pydantic import ValidationError
 
 from twin.config.files import SettingsFile, check_run_format, read_file
 from twin.config.keys import KEYS, canonical_key, flatten, leaves, nest
-from twin.config.presets import PRESETS
+from twin.config.presets import ALTERNATIVES, PRESETS
 from twin.config.settings import Settings
 from twin.config.values import clean, show
 from twin.errors import ParameterError
 
 Scenario = str | os.PathLike[str] | Settings | None
 
-# Ways to say the same thing, with the value that switches each off. Setting one switches off
-# those that lower layers set.
-_ALTERNATIVES: tuple[dict[str, Any], ...] = (
-    {"scheduler.penalty": None, "scheduler.penalty_per_disc": None},
-    {"cells.positions_m": (), "cells.positions_lonlat": (), "cells.spacing_m": 0.0},
-)
+# With this many keys, settings are whole: those of an older run lack the keys added since.
+_WHOLE_KEYS = 100
 _BOUNDS = {
     "ge": "be at least {}",
     "gt": "be above {}",
@@ -162,11 +158,11 @@ def _merge(layers: list[_Layer]) -> _Layer:
     merged = {key: _Value(value, "default") for key, value in _DEFAULTS.items()}
     merged |= {key: _Value(value, f"preset {preset}") for key, value in PRESETS[preset].items()}
     for layer in layers:
-        if layer.keys() == KEYS.keys() and layer["preset"].value != preset:
+        if len(layer) >= _WHOLE_KEYS and "preset" in layer and layer["preset"].value != preset:
             # Whole settings would hide the new preset: keep only what they had changed.
             old = _DEFAULTS | PRESETS[layer["preset"].value]
             layer = {key: given for key, given in layer.items() if given.value != old[key]}
-        for group in _ALTERNATIVES:
+        for group in ALTERNATIVES:
             for key in group.keys() & layer.keys():
                 if layer[key].value not in (None, ()):
                     merged |= {

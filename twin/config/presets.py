@@ -1,6 +1,9 @@
 """What each preset changes from the defaults, by dotted key."""
 
+from collections.abc import Mapping
 from typing import Any
+
+from pydantic import BaseModel
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -30,3 +33,43 @@ PRESETS: dict[str, dict[str, Any]] = {
         "record.tables": ("vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"),
     },
 }
+
+# Ways to say the same thing, with the value that switches each off. Setting one switches off
+# those that lower layers set.
+ALTERNATIVES: tuple[dict[str, Any], ...] = (
+    {"scheduler.penalty": None, "scheduler.penalty_per_disc": None},
+    {"cells.positions_m": (), "cells.positions_lonlat": (), "cells.spacing_m": 0.0},
+)
+
+
+def fill_from_preset(given: Mapping[str, Any], preset: str) -> dict[str, Any]:
+    """The arguments of `Settings`, with the preset's values for all that they leave out."""
+    below = PRESETS[preset]
+    for group in ALTERNATIVES:
+        for key in group:
+            section, _, name = key.partition(".")
+            value = (_given_fields(given.get(section, {})) or {}).get(name)
+            if value is not None and not (isinstance(value, tuple | list) and not value):
+                below = below | group
+    filled = dict(given)
+    for key, value in below.items():
+        section, _, name = key.partition(".")
+        if (fields := _given_fields(filled.get(section, {}))) is not None:
+            filled[section] = {name: value, **fields}
+    return filled
+
+
+def _given_fields(section: Any) -> Mapping[str, Any] | None:
+    """None for what is no section: validation will refuse it."""
+    if isinstance(section, BaseModel):
+        return section.model_dump(exclude_unset=True)
+    return section if isinstance(section, Mapping) else None
+
+
+def differences(values: Mapping[str, Any], base: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of nested `values` that differs from `base`."""
+    return {
+        name: differences(value, base[name]) if isinstance(value, Mapping) else value
+        for name, value in values.items()
+        if value != base[name]
+    }

@@ -1,11 +1,13 @@
 """Every setting of a run. The defaults are the `paper` preset."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from twin.config.fields import Section, decibels, setting
+from twin.config.presets import PRESETS, differences, fill_from_preset
 
 Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"]
 Point = tuple[float, float]
@@ -263,7 +265,7 @@ class Overlay(Section):
 
 
 class Settings(Section):
-    """All that decides a run."""
+    """All that decides a run. What is not given comes from the preset."""
 
     preset: Literal["paper", "3gpp"] = setting(
         "paper", "", "the defaults that the rest starts from"
@@ -284,6 +286,20 @@ class Settings(Section):
     statistics: Statistics = Statistics()
     record: Record = Record()
     overlay: Overlay = Overlay()
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic's copy; a new preset applies to all that did not differ from the old one."""
+        if not update or update.get("preset", self.preset) == self.preset:
+            return super().model_copy(update=update, deep=deep)
+        own = differences(self.model_dump(), Settings(preset=self.preset).model_dump())
+        return self.model_validate({**own, **update})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        preset = given.get("preset", "paper") if isinstance(given, Mapping) else None
+        is_known = isinstance(preset, str) and preset in PRESETS
+        return fill_from_preset(given, str(preset)) if is_known else given
 
     @model_validator(mode="after")
     def _grids_fit(self) -> Self:

@@ -12,7 +12,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from twin.config.files import decimal_comma_cure
-from twin.config.keys import KEYS, fold, unit_of
+from twin.config.keys import KEYS, check_depth, fold, unit_of
 from twin.errors import ParameterError
 
 BUILT_IN_SCENARIOS = ("urban", "freeway")
@@ -26,6 +26,7 @@ _SUMO_INPUT_OPTION = re.compile(r"-[nrawg]|--(net|routes|additional|load-state|.
 
 def clean(key: str, value: Any, folder: Path) -> Any:
     """The value of a setting in its declared type, with paths made absolute from `folder`."""
+    check_depth(value, key)
     if key == "sumo.options" and isinstance(value, str) and not value.lstrip().startswith("["):
         try:
             value = shlex.split(value)
@@ -148,7 +149,7 @@ def _split(key: str, text: str, kind: Any) -> Any:
         raise ParameterError(f"{key}: {decimal_comma_cure(text)}; or for a list, [{text}]")
     try:
         return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, RecursionError):
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         return [word.strip("\"'") for word in re.findall(r"[^\s,]+", text.strip("[]"))]
 
 

@@ -84,7 +84,7 @@ def read_json(path: Path) -> dict[str, Any]:
         data = json.loads(decode(path.read_bytes()))
     except OSError as error:
         raise ParameterError(f"cannot read {path}: {error.strerror}") from None
-    except ValueError:
+    except (ValueError, RecursionError):
         data = None
     if not isinstance(data, dict):
         raise ParameterError(f"{path} is damaged: restore it, or repeat the run")
