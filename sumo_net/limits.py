@@ -2,7 +2,9 @@
 
 import numbers
 import re
+from collections.abc import Sequence
 
+from sumo_net.box import Box
 from twin.errors import ParameterError
 
 MAX_VEHICLES = 500_000
@@ -46,6 +48,21 @@ def parse_blocks(text: str) -> tuple[int, int]:
     blocks = int(found[1]), int(found[2])
     check_blocks(blocks)
     return blocks
+
+
+def parse_bbox(bbox: str | Sequence[float]) -> Box:
+    """West, south, east and north in degrees, as four numbers or as "11.0,49.5,11.1,49.6"."""
+    try:
+        sides = re.findall(r"[^\s,;()\[\]]+", bbox) if isinstance(bbox, str) else bbox
+        box = Box(*map(float, sides))
+        if -180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90:
+            return box
+    except (TypeError, ValueError):
+        pass
+    raise ParameterError(
+        "bbox must be west,south,east,north in degrees, such as 10.99,49.58,11.02,49.60, "
+        f"got {bbox!r}"
+    )
 
 
 def vehicle_count(vehicles_per_km: float, road_m: float) -> int:

@@ -1,17 +1,24 @@
-"""A scenario from an OpenStreetMap extract on disk, through SUMO's own converters."""
+"""A scenario from an OpenStreetMap extract on disk: pyosmium reads it, netconvert builds it."""
 
 import os
 import re
-import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from sumo_net import binaries, limits
-from sumo_net.files import Draft, ToolFailure, building, draft, element
+from sumo_net import limits
+from sumo_net.box import Box
+from sumo_net.files import Draft, Point, ToolFailure, building, draft, parse_shape, shape
 from twin.errors import ParameterError
 
-EXTRACT = "extract.osm"  # the copy that the converters read; they unzip it if need be
+if TYPE_CHECKING:
+    from sumo_net.osm_buildings import Buildings
+    from sumo_net.osm_extract import Extract
+    from sumo_net.osm_roads import Road
+
+LAYER_M = 6.0  # from a road to the one that bridges it
 NETCONVERT_OPTIONS = {
     "keep-edges.by-vclass": "passenger",
     # Maps draw one junction as many nodes, and signals beside it; unjoined, it locks up.
@@ -23,110 +30,125 @@ NETCONVERT_OPTIONS = {
     "tls.join": "true",
     "no-turnarounds.except-deadend": "true",
     "output.street-names": "true",
+    "osm.layer-elevation": LAYER_M,
+    "xml-validation": "never",
+    "no-warnings": "true",  # keep stderr for the error
 }
-# Never fetch a schema that an extract points to, and keep stderr for the error.
-READ_OPTIONS = {"xml-validation": "never", "no-warnings": "true"}
 
 
 def osm(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
+    bbox: str | Sequence[float] | None = None,
     vehicles_per_km: float = 10.0,
     duration_s: float = 3600.0,
     lefthand: bool = False,
     seed: int = 0,
     force: bool = False,
+    notify: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
 ) -> Path:
     """Write an extract's roads, buildings and random trips into `out`; return <stem>.sumocfg.
 
     Args:
-        file: OpenStreetMap XML (.osm, .osm.xml), plain or gzipped.
+        file: OpenStreetMap XML, plain or packed with gzip or bzip2; or PBF.
+        bbox: West, south, east and north of the part to keep, in degrees.
         vehicles_per_km: Per km of road open to cars, over all lanes of both directions.
         duration_s: The configuration's end. Nothing else depends on it.
         lefthand: Traffic keeps left; an extract does not say so itself.
         seed: Seeds the trips and, through the configuration, SUMO.
         force: Overwrite the scenario's files if they exist.
+        notify: Gets the lines that say what was kept, left out and assumed.
 
     Raises:
         ParameterError: A value is out of range, a file exists, or the extract is of no use.
     """
-    # Late, so that the other builders do not wait for scipy.
-    from sumo_net import trips
+    # Late, so that the other builders do not wait for pyosmium and scipy.
+    from sumo_net import osm_buildings, osm_extract, osm_roads, trips
 
     file = Path(file)
     limits.check_numbers(vehicles_per_km=vehicles_per_km, duration_s=duration_s)
     limits.check_seed(seed)
-    head = _read_head(file)
-    name = re.sub(r"(?i)(\.osm)?(\.xml)?(\.gz)?$", "", file.name, count=1) or "osm"
+    box = None if bbox is None else limits.parse_bbox(bbox)
+    name = re.sub(r"(?i)(\.osm)?(\.xml|\.pbf)?(\.gz|\.bz2)?$", "", file.name, count=1) or "osm"
     with draft(out, name, force=force) as files:
-        shutil.copyfile(file, files.folder / EXTRACT)
+        extract = osm_extract.read_extract(
+            file, files.folder, bbox=box, highways=osm_roads.HIGHWAYS
+        )
+        buildings = osm_buildings.find_buildings(extract, files.folder)
+        roads = osm_roads.find_roads(extract, [ring[0] for ring in buildings.outlines.values()])
+        if not roads:
+            raise ParameterError(f"{file}: {_no_roads(extract.box)}")
+        osm_roads.write_roads(roads, extract, files.folder / "roads.osm")
+        files.write("road-types.xml", "types", osm_roads.road_types())
+        inputs = {"osm-files": "roads.osm", "type-files": "road-types.xml", "lefthand": lefthand}
         try:
-            _convert_roads(files, lefthand=lefthand)
-            _convert_buildings(files)
+            files.convert("netconvert", files.network, inputs | NETCONVERT_OPTIONS)
         except ToolFailure as failure:
-            words = str(failure).replace(EXTRACT, file.name)
-            raise ParameterError(f"{file}: {_cure(head, words)}. {words}") from failure
+            raise ParameterError(f"{file}: {_no_roads(extract.box)}. {failure}") from failure
+        _write_buildings(files, buildings.outlines)
         options = trips.write_trips(files, vehicles_per_km=vehicles_per_km, seed=seed)
         files.write_config(
             additional=[files.buildings], duration_s=duration_s, seed=seed, options=options
         )
+    for line in _account(extract, roads, buildings):
+        notify(line)
     return Path(out) / files.config
 
 
-def _read_head(file: Path) -> bytes:
-    try:
-        with file.open("rb") as stream:
-            return stream.read(64)
-    except OSError as error:
-        raise ParameterError(
-            f"cannot read {file}: {error.strerror}. Give an OpenStreetMap extract (.osm, .osm.gz)"
-        ) from error
+def _no_roads(box: Box | None) -> str:
+    where = f"within {box} (west,south,east,north)" if box else "in it"
+    return (
+        f"no OpenStreetMap road for cars is {where}; take an area with roads, and their nodes. "
+        "In Overpass, end the query with `(._;>;); out;` or `out geom;`"
+    )
 
 
-def _cure(head: bytes, words: str) -> str:
-    """Why an extract failed, and what to do, from its first bytes and the converter's words."""
-    if b"OSMHeader" in head:
-        return "SUMO cannot read PBF; convert it to XML with `osmium cat IN.osm.pbf -o OUT.osm`"
-    if head.startswith((b"BZh", b"PK\x03\x04", b"\xfd7zXZ")):
-        return "SUMO unpacks only gzip; unpack the file first"
-    if re.search(r"No (edges|nodes) loaded", words) and "line/column" not in words:
-        return "no OpenStreetMap road for cars is in it; export an area with roads, and their nodes"
-    return "this is not whole OpenStreetMap XML; mend it, or export it again"
+def _write_buildings(files: Draft, outlines: Mapping[str, Sequence[Point]]) -> None:
+    import pyproj
+
+    with (files.folder / files.network).open("rb") as stream:
+        items = (item for _, item in ElementTree.iterparse(stream))
+        location = next(item for item in items if item.tag == "location").attrib
+    to_utm = pyproj.Proj(location["projParameter"])
+    [(east_m, north_m)] = parse_shape(location["netOffset"])
+
+    def polygons() -> Iterator[str]:
+        for name, ring in outlines.items():
+            lons, lats = zip(*ring, strict=True)
+            corners = zip(*to_utm(lons, lats), strict=True)
+            yield building(name, shape((x + east_m, y + north_m) for x, y in corners))
+
+    files.write(files.buildings, "additional", polygons())
 
 
-def _typemap(name: str) -> Path:
-    return binaries.sumo_home() / "data" / "typemap" / name
+def _account(extract: "Extract", roads: Sequence["Road"], buildings: "Buildings") -> Iterator[str]:
+    """What the user could not tell from the scenario's files."""
+    from sumo_net.osm_roads import RURAL, TOWN_KMH, has_speed_limit
 
-
-def _convert_roads(files: Draft, *, lefthand: bool) -> None:
-    # A copy, since a comma in the path of the installation would split the list of files.
-    shutil.copyfile(_typemap("osmNetconvert.typ.xml"), files.folder / "road-types.xml")
-    options = {"osm-files": EXTRACT, "type-files": "road-types.xml", "lefthand": lefthand}
-    files.convert("netconvert", files.network, {**options, **NETCONVERT_OPTIONS, **READ_OPTIONS})
-
-
-def _convert_buildings(files: Draft) -> None:
-    # Of SUMO's polygon types only buildings matter to the radio. A roof has no walls.
-    types = ElementTree.parse(_typemap("osmPolyconvert.typ.xml")).iter("polygonType")
-    kept = [element("polygonType", **t.attrib) for t in types if t.get("id") == "building"]
-    kept += [element("polygonType", id=f"building.{v}", discard="true") for v in ("no", "roof")]
-    files.write("polygon-types.xml", "polygonTypes", kept)
-    shutil.copyfile(files.folder / files.network, files.folder / "network.xml")
-    options = {
-        "osm-files": EXTRACT,
-        "net-file": "network.xml",
-        "type-file": "polygon-types.xml",
-        "discard": "true",
+    ways = {road.way for road in roads}
+    yield f"Roads: {len(ways):,}. Buildings: {len(buildings.outlines):,}."
+    if extract.box:
+        yield f"Roads end at the bounds {extract.box}."
+    else:
+        yield "The file states no bounds, so roads are kept whole; --bbox cuts them."
+    if gaps := sum(None in extract.ways[way].nodes for way in ways):
+        yield f"{gaps:,} of {len(ways):,} roads lack nodes in the file, and end where they do."
+    unsigned = [road for road in roads if not has_speed_limit(road.tags)]
+    fast = {
+        road.way
+        for road in unsigned
+        if road.tags["highway"].endswith(RURAL) or road.tags["highway"].startswith("motorway")
     }
-    files.convert("polyconvert", "polygons.xml", {**options, **READ_OPTIONS})
-
-    def buildings() -> Iterator[str]:
-        for poly in ElementTree.parse(files.folder / "polygons.xml").iter("poly"):
-            corners = poly.attrib["shape"].split()
-            if poly.get("type") == "building" and len(set(corners)) >= 3:
-                # The extract's rim may have cut the outline open.
-                closing = corners[:1] if corners[0] != corners[-1] else []
-                yield building(poly.attrib["id"], " ".join(corners + closing))
-
-    files.write(files.buildings, "additional", buildings())
+    if unsigned:
+        yield (
+            f"{len({road.way for road in unsigned}):,} of {len(ways):,} roads have no maxspeed "
+            f"and got a default speed: at most {TOWN_KMH} km/h in a built-up area"
+            + (f", and 80 km/h or more on {len(fast):,} motorways or rural roads." if fast else ".")
+        )
+    if off_ground := {road.way for road in roads if road.tags["layer"] != "0"}:
+        yield f"Bridges and tunnels: {len(off_ground):,}, taken as {LAYER_M:g} m for each layer."
+    if buildings.without_wall:
+        yield f"Buildings left out, with no wall at street level: {buildings.without_wall:,}."
+    if buildings.broken:
+        yield f"Buildings left out, as their outline is not whole: {buildings.broken:,}."

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import math
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,35 +11,10 @@ import sumolib
 
 import sumo_net
 from sumo_net.files import parse_shape
+from tests.sumo_net.maps import build, extract, lon_lat, square
 from twin.errors import ParameterError
 
-LON, LAT = 11.0, 49.5
-METRES_PER_DEGREE = 111_200
 STREETS_M = (0, 200, 400, 600)
-
-
-def lon_lat(x_m, y_m):
-    return LON + x_m / METRES_PER_DEGREE / math.cos(
-        math.radians(LAT)
-    ), LAT + y_m / METRES_PER_DEGREE
-
-
-def extract(ways):
-    """OpenStreetMap XML from (points [m], tags); ways meet where they share a point."""
-    ids = {point: n for n, point in enumerate(sorted({p for points, _ in ways for p in points}), 1)}
-    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6">']
-    for point, n in ids.items():
-        lines.append('<node id="{}" lon="{:.7f}" lat="{:.7f}"/>'.format(n, *lon_lat(*point)))
-    for n, (points, tags) in enumerate(ways, 1):
-        lines += [f'<way id="{n}">', *(f'<nd ref="{ids[point]}"/>' for point in points)]
-        lines += [*(f'<tag k="{k}" v="{v}"/>' for k, v in tags.items()), "</way>"]
-    return "\n".join([*lines, "</osm>"])
-
-
-def square(x_m, y_m):
-    return [(x_m + dx, y_m + dy) for dx, dy in [(0, 0), (50, 0), (50, 50), (0, 50), (0, 0)]]
-
-
 STREET = {"highway": "residential", "name": "Münzstraße"}
 ROADS = [([(x, y) for x in STREETS_M], STREET) for y in STREETS_M]
 ROADS += [([(x, y) for y in STREETS_M], STREET) for x in STREETS_M]
@@ -52,24 +29,22 @@ FOOTWAY = [([(0, 0), (100, 150), (200, 200)], {"highway": "footway"})]
 TOWN = extract(ROADS + AREAS + FOOTWAY)
 
 
-def build(folder, data, name="town.osm", **arguments):
-    folder.mkdir(exist_ok=True)
-    (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
-    return sumo_net.osm(folder / name, folder / "out", **arguments)
-
-
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
     return build(tmp_path_factory.mktemp("town"), TOWN, duration_s=300)
 
 
-def test_buildings_stand_where_the_map_has_them(town):
+@pytest.mark.parametrize("lefthand", [False, True])
+def test_buildings_stand_where_the_map_has_them(tmp_path, lefthand):
+    town = build(tmp_path, TOWN, lefthand=lefthand)
     network = sumolib.net.readNet(str(town.with_suffix(".net.xml")))
     polys = list(ElementTree.parse(town.with_suffix(".poly.xml")).iter("poly"))
     assert [poly.get("type") for poly in polys] == ["building"] * 3
     found = [[network.convertXY2LonLat(*p) for p in parse_shape(e.get("shape"))] for e in polys]
     expected = [[lon_lat(*point) for point in square(x_m, 50)] for x_m in (50, 250, 450)]
     np.testing.assert_allclose(sorted(found), expected, rtol=0, atol=1e-6)
+    junctions = [network.convertXY2LonLat(*node.getCoord()) for node in network.getNodes()]
+    assert np.abs(np.subtract(junctions, lon_lat(200, 0))).max(axis=1).min() < 1e-6
 
 
 def test_density_holds_from_the_first_step_while_vehicles_come_and_go(town, drive):
@@ -106,8 +81,11 @@ def test_lefthand_traffic_keeps_left(tmp_path):
         ("town.osm.xml", b"\xef\xbb\xbf" + TOWN.replace("\n", "\r\n").encode()),
         ("town.osm.gz", gzip.compress(TOWN.encode())),
         ("town.OSM", TOWN.replace("UTF-8", "UTF-16").encode("utf-16")),
+        ("town.osm.bz2", bz2.compress(TOWN.encode())),
+        ("town", TOWN.encode("utf-16")),
+        ("town.xml", TOWN.replace("UTF-8", "ISO-8859-1").encode("latin-1")),
     ],
-    ids=["bom-crlf", "gzip", "utf-16"],
+    ids=["bom-crlf", "gzip", "utf-16", "bzip2", "saved-as-utf-16", "latin-1"],
 )
 def test_other_forms_give_the_same_files_whatever_the_duration(tmp_path, town, name, data):
     config = build(tmp_path, data, name, duration_s=86_400)
@@ -128,16 +106,22 @@ def test_awkward_names_and_a_stale_sumo_home(tmp_path, drive, monkeypatch):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (TOWN[:-200], r"not whole.*netconvert says: Error.*town\.osm"),
-        (TOWN.removesuffix("</osm>"), r"not whole.*netconvert says: Error"),
-        (gzip.compress(TOWN.encode())[:-100], r"not whole.*netconvert says"),
-        ("", r"not whole.*netconvert says: Error"),
-        (b"\0\0\0\x0d\x0a\x09OSMHeader\x18\x7c", r"PBF.*osmium cat.*netconvert says: Error"),
-        (b"BZh91AY&SY", r"unpack"),
-        (extract(AREAS), r"no OpenStreetMap road.*netconvert says: Error"),
+        (TOWN[:-200], r"town\.osm is not whole.*line \d+"),
+        (TOWN.removesuffix("</osm>"), r"not whole.*line \d+"),
+        (gzip.compress(TOWN.encode())[:-100], r"not whole.*ended before"),
+        ("", r"not whole.*no element"),
+        (b"\0\0\0\x0d\x0a\x09OSMHeader\x18\x7c", r"not whole.*PBF error"),
+        (b"BZh91AY&SYnonsense", r"not whole"),
+        (b"PK\x03\x04", r"unpack"),
+        ('{"elements": []}', r"JSON.*out:xml"),
+        ("<html></html>", r"<html>, not <osm>"),
+        (extract(ROADS, "<remark>runtime error: Query timed out</remark>"), r"timed out"),
+        (extract(ROADS, '<node id="99" lon="500" lat="1"/>'), r"500.*not on Earth"),
+        (extract(AREAS), r"no OpenStreetMap road"),
         (extract(FOOTWAY), r"no OpenStreetMap road"),
+        (re.sub("<node.*", "", TOWN), r"no OpenStreetMap road.*out geom"),
     ],
-    ids=["cut", "unclosed", "cut-gzip", "empty", "pbf", "bzip2", "no-roads", "footway"],
+    ids=lambda value: value if len(value) < 40 else "file",
 )
 def test_useless_extract_gives_one_message_and_no_files(tmp_path, data, message):
     with pytest.raises(ParameterError, match=message) as refusal:

@@ -77,8 +77,14 @@ def freeway(
 
 @app.command()
 def osm(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help=".osm or .osm.xml, or gzipped.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help=".osm, .osm.gz, .osm.bz2 or .osm.pbf.")
+    ],
     out: Out,
+    bbox: Annotated[
+        str | None,
+        typer.Option(metavar="W,S,E,N", help="Cut out this box: west,south,east,north in degrees."),
+    ] = None,
     vehicles_per_km: Annotated[
         float, typer.Option(metavar="N", help="Per km of road, over all lanes.")
     ] = 10,
@@ -94,11 +100,13 @@ def osm(
         sumo_net.osm(
             file,
             out,
+            bbox=bbox,
             vehicles_per_km=vehicles_per_km,
             lefthand=lefthand,
             duration_s=duration,
             seed=seed,
             force=force,
+            notify=print,
         )
     )
 
