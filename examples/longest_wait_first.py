@@ -6,19 +6,16 @@ from twin import Problem
 
 
 def schedule(problem: Problem) -> list[tuple[int, int, int]]:
-    """One dedicated resource for each user, longest wait first, where it harms nobody."""
-    queue = [i for i in np.argsort(-problem.waited_cycles, kind="stable") if problem.demand[i]]
-    pairs = []
-    for subframe in range(problem.subframes):
-        for subchannel in range(problem.dedicated_subchannels):
-            group: list[tuple[int, int, int]] = []
-            for user in queue[:8]:
-                trial = [*group, (user, subframe, subchannel)]
-                all_active = min(problem.sinr(trial)) >= problem.sinr_threshold
-                if all_active and not problem.violation(trial):
-                    group = trial
-                    queue.remove(user)
-                if len(group) == problem.users_per_resource:
-                    break
-            pairs += group
-    return pairs
+    """Longest wait first, each user gets its demand on the least shared dedicated resources."""
+    rng = problem.rng()
+    resources = rng.permutation(list(np.ndindex(problem.subframes, problem.dedicated_subchannels)))
+    groups = {(t, k): [] for t, k in resources.tolist()}  # ties go by lot: other cells draw others
+    queue = sorted(rng.permutation(problem.users), key=lambda i: -problem.waited_cycles[i])
+    for user in np.repeat(queue, problem.demand[queue]).tolist():
+        with_room = [r for r in groups if len(groups[r]) < problem.users_per_resource]
+        for resource in sorted(with_room, key=lambda r: len(groups[r]))[:4]:
+            trial = [*groups[resource], (user, *resource)]
+            if not problem.violation(trial) and min(problem.sinr(trial)) >= problem.sinr_threshold:
+                groups[resource] = trial
+                break
+    return [pair for group in groups.values() for pair in group]

@@ -28,6 +28,12 @@ def tiny():
 
 
 @pytest.fixture(scope="session")
+def cases():
+    """Small inputs, each of a kind that the twin could get wrong."""
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture(scope="session")
 def need():
     """`need("Xvfb")` is that program's path. Without it a test skips, or under CI fails."""
 

@@ -26,6 +26,7 @@ class Car(NamedTuple):
     vy_mps: float = 0.0
     steps: object = None
     vehicle_class: str = "passenger"
+    z_m: float = 0.0
 
 
 def row_of(role, *xs_m, y_m=0.0, name=None):
@@ -63,6 +64,7 @@ def snapshots(cars, steps, step_us):
             vx,
             vy,
             tuple(Newcomer(car.id, car.vehicle_class, car.role) for car in new),
+            np.array([car.z_m for car in present], float),
         )
 
 
@@ -91,19 +93,21 @@ class Outcome:
         return getattr(self, name)
 
 
-def on_the_road(cars, steps, step_s, buildings=(), seed=1):
+def on_the_road(cars, steps, step_s, buildings=(), seed=1, roads_m=()):
     """A context in which a Simulation gets these cars, and a square kilometre as its network."""
     step_us = round(step_s * 1e6)
-    scene = Scene((-500.0, -500.0, 500.0, 500.0), list(buildings))
+    scene = Scene(
+        (-500.0, -500.0, 500.0, 500.0), list(buildings), roads_m=np.reshape(roads_m, (-1, 3))
+    )
     traffic = _Traffic(
         scene=scene, step_us=step_us, seed=seed, snapshots=iter([*snapshots(cars, steps, step_us)])
     )
     return mock.patch("twin.simulation.open_traffic", return_value=traffic)
 
 
-def drive(cars, settings=None, *, steps=1, step_s=0.1, buildings=(), seed=1, **options):
+def drive(cars, settings=None, *, steps=1, step_s=0.1, buildings=(), seed=1, roads_m=(), **options):
     options = {"threads": 1, "notify": lambda line: None, **options}
-    with on_the_road(cars, steps, step_s, buildings, seed):
+    with on_the_road(cars, steps, step_s, buildings, seed, roads_m):
         return Outcome(twin.Simulation(settings=settings, **options))
 
 

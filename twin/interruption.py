@@ -10,7 +10,7 @@ from typing import Any, Self
 from twin.errors import StoppedByUser
 
 # A step that takes longer than this after a signal is not waited for.
-PATIENCE_S = 5.0
+PATIENCE_S = 3.0
 
 
 class Interruption:

@@ -145,9 +145,11 @@ def test_the_example_serves_everyone_in_turn_and_stands_in_the_guide():
     with twin.Simulation(scheduler=scheduler, duration=0.1, seed=1) as simulation:
         list(simulation)
         figures = simulation.summary()["cellular"]
+        served = (simulation.users_table().filter(technology="cellular")["active_pairs"] > 0).mean()
     assert figures["active_share"] == 1
-    assert figures["served_users"] == figures["active"] > 200  # of 300 dedicated places
-    assert figures["longest_wait_ms"] <= 50
+    assert figures["active"] > 200  # of 300 dedicated places
+    assert figures["served_users"] == pytest.approx(figures["active"] / 3, rel=0.05)
+    assert served > 0.99  # of about 700 users, in ten cycles with places for 100
     assert (ROOT / EXAMPLE).read_text() in (ROOT / "docs/own-scheduler.md").read_text()
 
 

@@ -1,9 +1,12 @@
 import math
 import re
+import signal
 import sys
+import threading
 from dataclasses import replace
 from itertools import combinations, product
 
+import highspy
 import numpy as np
 import pytest
 
@@ -112,6 +115,22 @@ def test_when_time_runs_out_the_gap_covers_the_optimum():
     assert problem.violation(hurried) is None
     assert 0 < hurried.gap < math.inf
     assert 0 < reached <= optimum + 1e-6 <= reached + hurried.gap + 2e-6
+
+
+def test_ctrl_c_stops_the_solver(monkeypatch):
+    """The signal comes as soon as the solver runs, which has no time limit."""
+    solvers, start = [], highspy.Highs.startSolve
+
+    def start_and_signal(solver):
+        solvers.append((solver, start(solver)))
+        threading.Timer(0.05, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()
+
+    monkeypatch.setattr(highspy.Highs, "startSolve", start_and_signal)
+    with pytest.raises(KeyboardInterrupt):
+        exact(posed(crowd(36, size_m=(60, 60), role="v2v"), band(4, 2, 2)))
+    ((solver, thread),) = solvers
+    thread.join()
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kInterrupt
 
 
 def test_a_case_too_large_is_refused_with_its_size_and_the_cure():

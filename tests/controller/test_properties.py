@@ -44,18 +44,13 @@ def test_greedy_gives_each_user_in_turn_its_best_allowed_resources(problem):
     cell, result = Cell(problem), as_matching(BUILT_IN["greedy"](problem))
 
     def turn(matching, user):
-        """The matching after the user's turn, if the result holds its best choices."""
-        while True:
-            pairs = {(user, *resource) for resource in cell.resources} - matching
-            sinr = {
-                p: cell.sinr(matching | {p}, p) for p in pairs if not cell.broken(matching | {p})
-            }
-            if not sinr:
-                return matching
-            best = [p for p in sinr.keys() & result if sinr[p] >= max(sinr.values()) * (1 - 1e-12)]
-            if not best:
-                return None
-            matching = matching | {min(best)}
+        """The matching after its turn, if the result holds its best choices, in any order."""
+        pairs = {(user, *resource) for resource in cell.resources} - matching
+        sinr = {p: cell.sinr(matching | {p}, p) for p in pairs if not cell.broken(matching | {p})}
+        if not sinr:
+            return matching
+        best = [p for p in sinr.keys() & result if sinr[p] >= max(sinr.values()) * (1 - 1e-12)]
+        return next(filter(None, (turn(matching | {p}, user) for p in best)), None)
 
     def explains(matching, left):
         if not left:

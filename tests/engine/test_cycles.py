@@ -71,8 +71,8 @@ def test_each_part_of_3gpp_works_alone_under_paper(key, paper):
     tables.assert_constraints(run)
     tables.assert_balanced(run)
     assert run.cycles["active"].sum() > 0 and run.allocations["sinr_db"].is_finite().all()
-    # Within one cell of this size, the cut-offs have nothing to cut.
-    assert "cutoff" in key or not run.allocations.equals(paper.allocations)
+    # In a cell of this size the cut-offs have nothing to cut; the power law has no antennas.
+    assert "cutoff" in key or "height" in key or not run.allocations.equals(paper.allocations)
 
 
 @pytest.mark.parametrize("scheme", ["esss", "off", "always-on", "fixed-duty"])

@@ -66,7 +66,7 @@ def test_a_base_station_beyond_the_projection_is_refused():
 @pytest.mark.parametrize(("lonlat", "count"), [([11, 49.5], 0), ([49.5, 11], 1)])
 def test_latitude_before_longitude_is_doubted(lonlat, count):
     settings = twin.resolve(settings={"cells.positions_lonlat": [lonlat]})
-    cells = [{"x_m": x, "y_m": y} for x, y in assemble(settings, TOWN).base_stations_m]
+    cells = [{"x_m": x, "y_m": y} for x, y, _ in assemble(settings, TOWN).base_stations_m]
     assert ["longitude first" in each for each in doubts(settings, TOWN, cells)] == [True] * count
 
 

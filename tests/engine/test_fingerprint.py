@@ -32,17 +32,17 @@ SUMMED = [("allocations", "sinr_db"), ("cycles", "objective"), ("duty_cycles", "
 EXPECTED = {
     "dvrma": {
         "vehicles": "bce4bbc62c3d",
-        "allocations": "681011310761",
-        "cycles": "0a11ce3756e1",
+        "allocations": "0e8194d0bd19",
+        "cycles": "d30fc8025a6f",
         "duty_cycles": "eed424ea151a",
         "packets": "55ba09e51d3d",
-        "sinr_db": 271285.057,
+        "sinr_db": 271311.394,
         "objective": 8598.256,
         "sensed_dbm": -467.006,
     },
     "greedy": {
         "vehicles": "bce4bbc62c3d",
-        "allocations": "da5be602f0e4",
+        "allocations": "2de55f1a1642",
         "cycles": "a24a97c7ee27",
         "duty_cycles": "eed424ea151a",
         "packets": "55ba09e51d3d",

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.made_up_traffic import STILL_AIR, crowd, drive
+from tests.made_up_traffic import STILL_AIR, block, crowd, drive
 from tests.reference import discs as plain
 from twin.radio.areas import overlap_m2, penalty_area_m2, union_area_m2
 
@@ -63,7 +63,9 @@ def radii_m(settings, **options):
     ],
 )
 def test_the_radius_without_fading(settings, expected_m):
-    assert radii_m(settings, step_s=0.02) == pytest.approx(expected_m, rel=4e-4)
+    assert radii_m(settings, step_s=0.02, buildings=[block(0, 0, 1, 1)]) == pytest.approx(
+        expected_m, rel=4e-4
+    )
 
 
 def test_each_radius_has_an_exponential_fade_of_its_own():

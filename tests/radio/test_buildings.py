@@ -8,7 +8,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.made_up_traffic import block
+from tests.made_up_traffic import block, drive
 from tests.radio.antennas import BARE_3GPP, nodes_at, parts_for
 from twin.radio.channel import gain_table
 from twin.radio.links import link_table
@@ -90,3 +90,31 @@ def test_a_link_table_holds_just_the_links_within_the_cutoff(
     gains[itself], distance_m[itself] = 0, np.inf
     np.testing.assert_allclose(links.gain, gains[listed], rtol=1e-5)
     np.testing.assert_allclose(links.distance_m, distance_m[listed], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("buildings", "changes", "loss_at_1_m_db", "slope_db"),
+    [
+        ([block(0, 0, 9, 9)], {}, 51.42, 30),
+        ([block(0, 0, 9, 9)], {"radio.buildings": False}, 52.80, 16.7),
+        ([block(5e6, 0, 5e6 + 9, 9)], {}, 52.80, 16.7),
+        ([], {}, 52.80, 16.7),
+    ],
+)
+def test_the_radius_follows_the_law_that_the_links_get(
+    buildings, changes, loss_at_1_m_db, slope_db
+):
+    derived = drive([], {"preset": "3gpp", **changes}, buildings=buildings).derived
+    expected_m = 10 ** ((23 + 6 + 75 - loss_at_1_m_db) / slope_db)
+    assert derived["radius_m"] == pytest.approx(expected_m, rel=0.002)
+
+
+def test_paper_says_that_it_ignores_buildings(tiny):
+    lines = []
+    drive(
+        [],
+        {"scenario.source": tiny / "flow.sumocfg"},
+        buildings=[block(0, 0, 9, 9)] * 2,
+        notify=lines.append,
+    )
+    assert any("2 buildings" in line and "3gpp" in line for line in lines)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import twin
 from tests.made_up_traffic import block
 from tests.radio.antennas import BARE_3GPP, loss_db, nodes_at, parts_for
 from twin.radio.channel import gain_table
@@ -53,8 +54,25 @@ def test_winner_b1_around_a_corner():
 
 def test_v2i_follows_the_macro_model_in_three_dimensions_and_through_walls():
     flat_m = np.sqrt(np.square([100, 500]) - 23.5**2)
-    found_db = along_x(BARE_3GPP, flat_m, WALL, to_base_stations=True)
+    found_db = along_x(BARE_3GPP | {"radio.carrier_ghz": 2}, flat_m, WALL, to_base_stations=True)
     assert found_db == pytest.approx([90.50, 116.78], abs=0.006)
+
+
+@pytest.mark.parametrize("carrier_ghz", [0.7, 2, 5.9, 28])
+def test_v2i_takes_the_carrier_and_is_never_below_free_space(carrier_ghz):
+    settings = BARE_3GPP | {"radio.carrier_ghz": carrier_ghz, "cells.antenna_height_m": 1.5}
+    distance_m = np.geomspace(1, 5000, 30)
+    friis_db = 20 * np.log10(4 * np.pi * distance_m * carrier_ghz * 1e9 / 299_792_458)
+    macro_db = 128.1 + 37.6 * np.log10(distance_m / 1000) + 21 * np.log10(carrier_ghz / 2)
+    assert friis_db[0] > macro_db[0] and friis_db[-1] < macro_db[-1]
+    found_db = along_x(settings, distance_m, to_base_stations=True)
+    assert found_db == pytest.approx(np.maximum(friis_db, macro_db), abs=1e-4)
+
+
+def test_under_3gpp_a_car_in_the_way_costs_5_db():
+    """TR 37.885's mean where antennas and blocker are level, and 4 dB more at 1000 m."""
+    level = {"radio.antenna_height_m": twin.resolve(preset="3gpp").radio.antenna_height_m}
+    assert np.median(blockage_db(level, 1000)) == pytest.approx(5 + 4, abs=0.1)
 
 
 @pytest.mark.parametrize("exponent", [3, 2.2])

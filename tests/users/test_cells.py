@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import twin
 from tests.made_up_traffic import Car, crowd, drive
 
 
@@ -30,3 +31,14 @@ def test_a_new_cell_needs_its_lead(hysteresis_db, heading):
     has_moved = rows["x_m"] * heading > 200 * (ratio - 1) / (ratio + 1)
     assert has_moved.any()
     assert (rows["cell"] == (heading > 0)).to_list() == has_moved.to_list()
+
+
+def test_cells_stand_only_in_the_squares_that_hold_a_road():
+    diagonal = [(m, m, 0) for m in range(-490, 500, 20)]
+    cells = drive([], {"cells.spacing_m": 100}, roads_m=diagonal).cells
+    assert [(c["x_m"], c["y_m"]) for c in cells] == [(m, m) for m in range(-450, 500, 100)]
+
+
+def test_a_long_road_gets_few_cells(cases):
+    with twin.Simulation(cases / "cells-on-long-road", preset="3gpp", duration=0.01) as simulation:
+        assert next(simulation).cycles.height and 40 < simulation.summary()["cells"] <= 200

@@ -10,10 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.arrays import Flags, Floats, Indices, Ints, Singles
+from twin.draws import below, derive, purpose
 from twin.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.pathloss import inverse_cube, power_law
 from twin.units import SUBFRAME_S
+
+LOTS = 1 << 16
+_DEDICATED_FIRST = 1 << 6
+_LOT = purpose("tie")
 
 
 class Rules(NamedTuple):
@@ -30,6 +35,7 @@ class Rules(NamedTuple):
     penalty: float  # λ, per m²
     exponent: float  # of the power law; 0 where `slow_gain` holds the whole path loss
     fading_bands: int  # 0: fading is not planned on; 1: one draw per link; else one per subchannel
+    plan_is_outcome: bool  # the plan knows all that decides an SINR, so that γth needs no margin
 
 
 class Ends(NamedTuple):
@@ -90,6 +96,19 @@ def is_unlicensed(p: Instance, resource: int) -> bool:
 @inline
 def unlicensed_allowed(p: Instance, user: int, subframe: int) -> bool:
     return bool(p.unlicensed_open[subframe] & (subframe >= p.unlicensed_from[user]))
+
+
+@inline
+def resource_lot(p: Instance, resource: int) -> int:
+    """Of resources that tie, the higher lot wins.
+
+    Each cell and cycle draws an order of the subframes, and within each, of each band's
+    subchannels. There the dedicated band comes first.
+    """
+    subframe_key = derive(p.key ^ _LOT, subframe_of(p, resource))
+    lot = 2 * _DEDICATED_FIRST * below(subframe_key, LOTS // (2 * _DEDICATED_FIRST))
+    lot += _DEDICATED_FIRST * (not is_unlicensed(p, resource))
+    return lot + below(derive(subframe_key, resource), _DEDICATED_FIRST)
 
 
 @inline

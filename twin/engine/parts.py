@@ -1,7 +1,7 @@
 """From settings to the small frozen records that the radio, VANET and controller work with."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
     walls = index_walls(scene.buildings if uses_buildings else [])
     among_buildings = not channel.highway and any_wall_near(walls, scene.bounds_m)
     radius_law = _radius_law(settings, channel, among_buildings)
-    return Parts(
+    parts = Parts(
         settings=settings,
         scene=scene,
         channel=channel,
@@ -107,6 +107,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
         phy=_phy(settings),
         load=_load(settings) if settings.packets.model == "periodic" else None,
     )
+    return replace(parts, rules=parts.rules._replace(plan_is_outcome=parts.plan_is_outcome))
 
 
 def _channel(settings: Settings, scene: Scene) -> Channel:
@@ -180,6 +181,7 @@ def _rules(settings: Settings, channel: Channel, radius_m: float) -> Rules:
         penalty=penalty,
         exponent=channel.exponent if channel.model == POWER_LAW else 0.0,
         fading_bands=bands if channel.fading and scheduler.knows_fading else 0,
+        plan_is_outcome=False,
     )
 
 

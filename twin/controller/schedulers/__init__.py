@@ -3,6 +3,7 @@
 from functools import partial
 
 from twin.controller.problem import Scheduler
+from twin.controller.schedulers.at_random import at_random
 from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.dvrma import dvrma
 from twin.controller.schedulers.exact import exact
@@ -15,6 +16,7 @@ BUILT_IN: dict[str, Scheduler] = {
     "greedy": greedy,
     "cluster": cluster,
     "exact": exact,
+    "random": at_random,
 }
 
 

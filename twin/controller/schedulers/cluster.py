@@ -21,6 +21,7 @@ from twin.controller.schedulers.cluster_seats import (
     NOWHERE,
     UNLICENSED,
     Seats,
+    better_seat,
     empty_seats,
     fits,
     free_seat,
@@ -32,6 +33,7 @@ from twin.controller.schedulers.cluster_seats import (
     seated_pairs,
     spread_power,
     vacate,
+    worth_leaving,
 )
 from twin.draws import below, derive, mix
 from twin.jit import entry, inline, kernel, signed
@@ -42,8 +44,9 @@ _PATIENCE = 50  # exchanges in a row that seat nobody new, before the search end
 def cluster(problem: Problem) -> Allocation:
     """Clusters of discs in the unlicensed band, then the dedicated band, then exchanges."""
     p = problem.instance
-    s, tried = empty_seats(p), 0
-    turns = problem.rng().permutation(problem.users).astype(np.int32)
+    rng = problem.rng()
+    s, tried = empty_seats(p, rng), 0
+    turns = rng.permutation(problem.users).astype(np.int32)
     turns = turns[np.argsort(-p.weight[turns], kind="stable")]
     left_out = np.repeat(p.weight[turns], p.demand[turns])[s.room[DEDICATED].sum() :]
     is_open = bool(s.room[UNLICENSED].any())
@@ -59,9 +62,11 @@ def cluster(problem: Problem) -> Allocation:
 
 @kernel
 def _seat(p: Instance, s: Seats, near: Neighbours, user: int, band: int) -> bool:
-    """Give the user one more resource in a band, if one is free and worth its disc."""
-    for subframe in range(p.rules.subframes):
-        if s.room[band, subframe] == 0:
+    """Give the user one more resource in a band, if one bears it and is worth its disc."""
+    best, best_share, limit = NOWHERE, 0.0, p.rules.users_per_resource
+    for turn in range(p.rules.subframes):
+        subframe = signed(s.subframes[(turn + s.seated[0]) % p.rules.subframes])
+        if limit == 0 or s.room[band, subframe] == 0:
             continue
         has_disc = s.holds[UNLICENSED, subframe]
         if band == UNLICENSED and not (
@@ -72,12 +77,14 @@ def _seat(p: Instance, s: Seats, near: Neighbours, user: int, band: int) -> bool
             continue
         share = next_share(p, s, user, subframe)
         first, end = resources_of(p, band, subframe)
-        free = free_seat(p, s, user, first, end, share) if share else NOWHERE
+        free = better_seat(p, s, user, first, end, share, limit) if share else NOWHERE
         if free != NOWHERE:
-            join(s, free)
-            spread_power(s, user, subframe, share)
-            return True
-    return False
+            best, best_share, limit = free, share, worth_leaving(p, s, free)
+    if best != NOWHERE:
+        join(s, best)
+        spread_power(s, user, s.resource[best].subframe, best_share)
+        s.seated[0] += not p.rules.plan_is_outcome
+    return best != NOWHERE
 
 
 @entry

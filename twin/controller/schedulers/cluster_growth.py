@@ -162,7 +162,7 @@ def _score_anew(s: Seats, near: Neighbours, g: _Growth, user: int, worth: float)
     own.score = 0.0
     if s.spare[user] > 1:
         emptiest, most, last = NOWHERE, 0, NOWHERE
-        for t in range(g.subframe.size):
+        for t in s.subframes:
             room = g.subframe[t].room * _bundle_size(s, g, user, t)
             if room > most:
                 emptiest, most = t, room

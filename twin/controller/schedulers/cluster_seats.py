@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Records, record_type
+from twin.arrays import Flags, Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import (
     Instance,
     received_column_mw,
@@ -38,9 +38,12 @@ class Seats(NamedTuple):
     room: Indices  # (bands, subframes): free places
     barred: Flags  # (resources, users): known not to fit, for as long as no holder leaves
     column_mw: Floats  # working space, by user
+    subframes: Ints  # the drawn order in which subframes that tie are taken
+    subchannels: Ints  # by subframe: where the search of a band begins
+    seated: Ints  # one count: each user that is seated moves the next on to another subframe
 
 
-def empty_seats(p: Instance) -> Seats:
+def empty_seats(p: Instance, rng: np.random.Generator) -> Seats:
     rules, slots = p.rules, p.rules.users_per_resource + 1
     resource = np.zeros(rules.subframes * rules.subchannels, _RESOURCE)
     resource["subframe"], subchannel = np.divmod(np.arange(resource.size), rules.subchannels)
@@ -58,6 +61,9 @@ def empty_seats(p: Instance) -> Seats:
         room * np.int32(rules.users_per_resource),
         np.zeros((resource.size, p.demand.size), np.bool_),
         np.empty(p.demand.size),
+        rng.permutation(rules.subframes),
+        rng.integers(1 << 30, size=rules.subframes),
+        np.zeros(1, np.int64),
     )
 
 
@@ -137,18 +143,42 @@ def fits(p: Instance, s: Seats, user: int, resource: int, share: float, without:
     return bool(bearable_mw >= 0.0)
 
 
-@kernel
+@inline
 def free_seat(p: Instance, s: Seats, user: int, first: int, end: int, share: float) -> int:
-    """The first resource in a range that has room for the user and bears it, or NOWHERE."""
-    for resource in range(first, end):
+    return better_seat(p, s, user, first, end, share, p.rules.users_per_resource)
+
+
+@kernel
+def better_seat(
+    p: Instance, s: Seats, user: int, first: int, end: int, share: float, limit: int
+) -> int:
+    """A resource of one band and subframe with under `limit` holders that bears the user.
+
+    NOWHERE if there is none.
+    """
+    best = NOWHERE
+    start = first + s.subchannels[s.resource[first].subframe] % (end - first)
+    for k in range(end - first):
+        resource = start + k - (end - first) * (start + k >= end)
         place = s.resource[resource]
-        if (place.holders < p.rules.users_per_resource) & (not s.barred[resource, user]):
+        if (place.holders < limit) & (not s.barred[resource, user]):
             if fits(p, s, user, resource, share, signed(NOWHERE)):
-                return resource
+                best, limit = resource, worth_leaving(p, s, resource)
+                continue
             place.refusals += 1
             if place.refusals % _REFUSALS == 0 and not p.rules.share_power:
                 _bar_the_loud(p, s, resource)
-    return NOWHERE
+    return best
+
+
+@inline
+def worth_leaving(p: Instance, s: Seats, resource: int) -> int:
+    """A resource with fewer holders than this would be better than one that bears the user.
+
+    Packing tightly seats most users. But where the outcome differs from the plan, a pair packed
+    up to γth often fails, and the least shared resource is best.
+    """
+    return 0 if p.rules.plan_is_outcome else signed(s.resource[resource].holders)
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from twin.arrays import Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import Instance, is_unlicensed, subframe_of
 from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.at_random import take_empty_dedicated
 from twin.controller.schedulers.discs import NOBODY
 from twin.controller.schedulers.matching import (
     MIN_RISE,
@@ -81,6 +82,8 @@ def _dvrma(p: Instance, log: Records) -> tuple[Indices, Indices, int, int, int]:
     shuffle(turns, derive(p.key, _TURNS))
     inactive, counts = np.zeros(m.holders.size), np.zeros(1, _PROGRESS)
     s = _Search(no_preferences(p), inactive, turns, counts, log, holding)
+    if not p.rules.plan_is_outcome:  # sharing has a price that the objective does not see
+        take_empty_dedicated(p, m, turns, np.empty(m.holders.size, np.int32))
     _start_at_random(p, m, s)
     while True:
         _release(p, m, s)
@@ -99,7 +102,9 @@ def _start_at_random(p: Instance, m: Matching, s: _Search) -> None:
         user, resource = below(key, p.demand.size), below(mix(key), m.holders.size)
         if may_join(p, m, user, resource):
             add(p, m, user, resource)
-            _note(p, m, s, user, resource, True)
+    for resource in range(m.holders.size):
+        for slot in range(m.holders[resource]):
+            _note(p, m, s, signed(m.holder[resource, slot]), resource, True)
 
 
 @kernel

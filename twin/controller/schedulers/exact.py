@@ -7,8 +7,10 @@ lower a shared power, or bring a disc that lowers the ordered penalty area.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from twin.arrays import Flags, Floats, Ints
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.exact_program import Program
+from twin.controller.schedulers.matching import MIN_RISE
 from twin.errors import ParameterError
 from twin.jit import entry
 from twin.radio.areas import comes_before, overlap_m2
@@ -68,10 +71,12 @@ def exact(problem: Problem, time_limit_s: float = math.inf) -> Allocation:
 
     values, bound = program.maximise(time_limit_s)
     pairs = [pair for each in choices for pair in _pairs(each, values)]
-    best = problem.allocation(*problem.pairs(_without_idle_pairs(problem, pairs)))
+    pairs = _drawn_among_equals(problem, _without_idle_pairs(problem, pairs))
+    best = problem.allocation(*problem.pairs(pairs))
+    if problem.objective(known) >= problem.objective(best) - MIN_RISE:
+        best = known
     if bound is None:
         return replace(best, gap=0.0)
-    best = max(best, known, key=problem.objective)
     bound = min(bound, problem.demand.sum())
     return replace(best, gap=max(0.0, float(bound - problem.objective(best))))
 
@@ -201,6 +206,36 @@ def _pairs(choices: _Choices, values: Floats) -> Iterator[tuple[int, int, int]]:
         for group in np.repeat(users, np.rint(values[how_often]).astype(int), axis=0).tolist():
             subchannel = next(subchannels)
             yield from ((user, choices.pool.subframe, subchannel) for user in group)
+
+
+def _drawn_among_equals(
+    problem: Problem, pairs: list[tuple[int, int, int]]
+) -> list[tuple[int, int, int]]:
+    """Of optima that tie, the solver finds the same in every cell, packed up to γth.
+
+    So draw the subframes and subchannels anew, and move pairs to empty resources, wherever that
+    gives another optimum.
+    """
+    rng, optimum = problem.rng(), problem.objective(pairs)
+    subframes, subchannels = range(problem.subframes), range(problem.subchannels)
+
+    def if_optimal(other: list[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+        ties = not problem.violation(other) and problem.objective(other) >= optimum - MIN_RISE
+        return other if ties else pairs
+
+    for a in subframes:  # Fisher and Yates's shuffle
+        b = int(rng.integers(a + 1))
+        pairs = if_optimal([(i, {a: b, b: a}.get(t, t), k) for i, t, k in pairs])
+    bands = np.split(subchannels, [problem.dedicated_subchannels])
+    drawn = np.concatenate([rng.permutation(band) for band in bands]).tolist()
+    pairs = if_optimal([(i, t, drawn[k]) for i, t, k in pairs])
+    resources = rng.permutation(list(product(subframes, subchannels))).tolist()
+    for n in range(0 if problem.instance.rules.plan_is_outcome else len(pairs)):
+        holders = Counter(pair[1:] for pair in pairs)
+        for t, k in resources:
+            if holders[pairs[n][1:]] > 1 and not holders[t, k]:
+                pairs = if_optimal([*pairs[:n], (pairs[n][0], t, k), *pairs[n + 1 :]])
+    return pairs
 
 
 def _without_idle_pairs(

@@ -75,7 +75,7 @@ class Program:
         for name, value in (_OPTIONS | {"time_limit": float(time_limit_s)}).items():
             solver.setOptionValue(name, value)
         solver.passModel(model)
-        solver.run()
+        _solve(solver)
         status, info = solver.getModelStatus(), solver.getInfo()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         values = np.array(solver.getSolution().col_value) if found else np.zeros(most.size)
@@ -85,6 +85,18 @@ class Program:
             bound = info.mip_dual_bound
             return Solution(values, bound if np.isfinite(bound) else np.inf)
         raise TwinError(f"scheduler exact: HiGHS failed: {solver.modelStatusToString(status)}")
+
+
+def _solve(solver: Any) -> None:
+    """On HiGHS's own thread, so that Python takes signals meanwhile, and Ctrl-C stops it."""
+    solver.HandleUserInterrupt = True
+    solver.startSolve()
+    try:
+        while not solver.wait(0.1)[0]:
+            pass
+    finally:
+        solver.cancelSolve()
+        solver.wait(1.0)
 
 
 def _append(table: list[Floats], *columns: ArrayLike) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.arrays import Indices
-from twin.controller.instance import Instance
+from twin.controller.instance import Instance, resource_lot
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.matching import (
     Matching,
@@ -40,11 +40,12 @@ def _greedy(p: Instance) -> tuple[Indices, Indices]:
 
 @kernel
 def _best_resource(p: Instance, m: Matching, user: int) -> int:
-    """The allowed resource with the highest SINR, the first of equal ones; −1 if there is none."""
-    best, best_sinr = -1, -1.0
+    """The allowed resource with the highest SINR, by lot among equal ones; −1 if there is none."""
+    best, best_sinr, best_lot = -1, -1.0, 0
     for resource in range(m.holders.size):
         if may_join(p, m, user, resource):
             sinr = joining_signal_mw(p, m, user, resource) / disturbance_mw(p, m, user, resource)
-            if sinr > best_sinr:
-                best, best_sinr = resource, sinr
+            lot = resource_lot(p, resource) if sinr >= best_sinr else 0
+            if (sinr, lot) > (best_sinr, best_lot):
+                best, best_sinr, best_lot = resource, sinr, lot
     return best

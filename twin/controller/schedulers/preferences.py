@@ -10,9 +10,11 @@ import numpy as np
 
 from twin.arrays import Flags, Floats, Ints
 from twin.controller.instance import (
+    LOTS,
     Instance,
     is_unlicensed,
     received_row_mw,
+    resource_lot,
     signal_row,
     subframe_of,
     unlicensed_allowed,
@@ -25,8 +27,11 @@ from twin.controller.schedulers.matching import (
 )
 from twin.jit import entry, inline, kernel, signed, unsigned
 
-# An entry is the bits of its SINR, which sort as the rate does, with the resource in the lowest.
+# An entry is the bits of its SINR, which sort as the rate does. The lowest give way to the lot
+# that breaks ties and to the resource, which leaves the SINR six digits.
 _RESOURCE_BITS = 0x3FFF
+_LOT_UNIT = _RESOURCE_BITS + 1
+_SINR_BITS = -LOTS * _LOT_UNIT
 _COLUMNS_AT_ONCE = 64  # so that what is being sorted stays in the first-level cache
 END_OF_LIST = _RESOURCE_BITS  # an SINR of 0 on resource 0
 
@@ -57,8 +62,9 @@ def no_preferences(p: Instance) -> Preferences:
 
 
 @inline
-def _entry(sinr: float, resource: int) -> int:
-    return int((np.float64(sinr).view(np.int64) | _RESOURCE_BITS) ^ resource)
+def _entry(sinr: float, lot: int, resource: int) -> int:
+    lowest = lot * _LOT_UNIT + (_RESOURCE_BITS ^ resource)
+    return int((np.float64(sinr).view(np.int64) & _SINR_BITS) | lowest)
 
 
 @inline
@@ -120,10 +126,11 @@ def _list_dedicated(p: Instance, m: Matching, lists: Preferences, resource: int,
         for user in range(row.size):
             lists.row_mw[user] = joining_signal_mw(p, m, user, resource)
         signal_mw = lists.row_mw
+    lot = resource_lot(p, resource)
     for user in range(row.size):
         sinr = signal_mw[user] / total_mw[user]
         listed = (sinr >= p.rules.threshold) & (lists.claim[user] > bar) & (not incompatible[user])
-        row[user] = _entry(sinr, resource) if listed else END_OF_LIST
+        row[user] = _entry(sinr, lot, resource) if listed else END_OF_LIST
 
 
 @kernel
@@ -147,7 +154,7 @@ def _list_unlicensed(p: Instance, m: Matching, lists: Preferences, first_row: in
                     if row == rows:
                         lists.entry[rows] = END_OF_LIST
                         rows += 1
-                    lists.entry[row, user] = _entry(sinr, resource)
+                    lists.entry[row, user] = _entry(sinr, resource_lot(p, resource), resource)
                     row += 1
     return rows
 
