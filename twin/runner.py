@@ -121,10 +121,12 @@ def execute(
     screenshot: str | os.PathLike[str] | None = None,
     notify: Callable[[str], None] = print_notice,
     progress: Callable[[Progress], None] | None = None,
+    sumo_outputs: Path | None = None,
 ) -> Outcome:
     """As `run`, but an error is raised only if it leaves no new run; else it is returned.
 
-    `function` is the scheduler, in place of the one that the settings name.
+    `function` is the scheduler, in place of the one that the settings name. `sumo_outputs`
+    is a folder for the scenario's own outputs, in place of where it says.
     """
     if out is None:
         source = "connect" if resolved.settings.sumo.connect else resolved.settings.scenario.source
@@ -143,11 +145,14 @@ def execute(
         lookahead=not (observers or gui),
         gui=gui or None,
         sumo_log=folder / layout.SUMO_LOG,
+        sumo_outputs=sumo_outputs,
+        run_folder=folder,
         notify=notify,
     )
     with Interruption() as interruption:
         loop = _Loop(simulation, interruption)
         recorder = Recorder(folder, resolved, loop.summary, force=force)
+        has_old_export = recorder.holds_old_run and (folder / layout.EXPORT).exists()
         error: BaseException | None = None
         try:
             recorder.announce()
@@ -172,6 +177,11 @@ def execute(
                 raise StoppedByUser(f"{error} before the first step: the old run is kept")
             raise error
         error = recorder.finish(error)
+        if has_old_export:
+            notify(
+                f"{folder / layout.EXPORT} is of the earlier run: "
+                "renew it with `twin export --force`"
+            )
         if window and window.error:
             if error:
                 notify(f"warning: {window.error}")

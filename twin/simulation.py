@@ -25,6 +25,7 @@ from twin.results.frames import Frames
 from twin.results.step import StepResult
 from twin.results.summary import Summary
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
+from twin.traffic.sumo.outputs import Outputs
 from twin.units import US_PER_S
 
 
@@ -49,6 +50,8 @@ class Simulation:
         lookahead: Let SUMO step ahead while the radio works. It can then not be steered.
         gui: Run in sumo-gui.
         sumo_log: A file for all that SUMO prints.
+        sumo_outputs: A folder for the scenario's own outputs, in place of where it says.
+        run_folder: Takes the files that those outputs replace; else a new folder beside them does.
         notify: Gets each line that the user should see.
         options: Those of `twin.config.resolve`: config, preset, settings, seed, warmup, ...
 
@@ -64,6 +67,8 @@ class Simulation:
         lookahead: bool = False,
         gui: Gui | None = None,
         sumo_log: Path | None = None,
+        sumo_outputs: Path | None = None,
+        run_folder: Path | None = None,
         notify: Callable[[str], None] = _to_stderr,
         **options: Any,
     ) -> None:
@@ -74,10 +79,12 @@ class Simulation:
         self._scheduler = choose_scheduler(
             self.settings, scheduler if callable(scheduler) else None
         )
+        self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
             "lookahead": lookahead,
             "gui": gui,
             "log": sumo_log,
+            "outputs": self._outputs,
         }
         self._notify = notify
         self._cleanup = ExitStack()
@@ -127,6 +134,7 @@ class Simulation:
                 frames = Frames(engine.parts, origin_us, engine.population.ids)
             radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
             state.workers.run("radio", state.summary.add, radio)
+            self._outputs.accept()
             yield StepResult(step, snapshot.time_us / US_PER_S, radio, frames)
             asked_s = time.perf_counter()
 

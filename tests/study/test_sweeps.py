@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import polars as pl
@@ -19,6 +19,7 @@ from polars.testing import assert_frame_equal
 import twin
 from twin.cli import main
 from twin.study import executors
+from twin.study.processes import Processes
 from twin.study.store import Store
 from twin.study.sweep_file import read_sweep
 
@@ -238,3 +239,12 @@ def test_a_folder_is_shared_with_no_other_study_and_no_users_file(write, tmp_pat
     with pytest.raises(twin.ParameterError, match="--workers must be from 1"):
         twin.sweep(path, out=tmp_path / "out", workers=0)
     assert own.read_text() == "mine"
+
+
+def test_a_point_does_not_inherit_the_memory_setting_of_dasks_nanny(monkeypatch):
+    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    monkeypatch.setenv("OWN_VARIABLE", "kept")
+    with closing(Processes()) as processes:
+        variables = until(psutil.Process(processes._take().child.pid).environ)
+    assert variables["OWN_VARIABLE"] == "kept"
+    assert "MALLOC_TRIM_THRESHOLD_" not in variables

@@ -17,6 +17,7 @@ SUMMARY = "summary.json"
 SCENE = "scene.parquet"
 SUMO_LOG = "sumo.log"
 REPORT = "report.html"
+EXPORT = "export"  # the default folder of `twin export`
 
 # The one table that is written at the end, not step by step.
 USERS = "users"

@@ -91,14 +91,15 @@ def run_points(
 
     def job(point: Point, folder: Path | None = None) -> Job:
         own = sources(point.scheduler_files)
+        keep_run = keep_runs and folder is not None
         own_threads = threads or point.settings.threads
-        return Job(point, own_threads, software_digest(point.measure), own, folder)
+        return Job(point, own_threads, software_digest(point.measure), own, folder, keep_run)
 
     def report() -> None:
         if progress:
             progress(Progress(len(batch.results), len(batch.errors), len(distinct)))
 
-    jobs = [job(point, store.run_folder(point) if keep_runs else None) for point in missing]
+    jobs = [job(point, store.run_folder(point)) for point in missing]
     with Interruption() as interruption, ExitStack() as stack:
         executor = on_cluster(cluster, once) if cluster else on_this_machine(workers, once)
         try:

@@ -1,7 +1,9 @@
 """How far the schedulers are from the optimum, on small contended cases cut out of SUMO traffic."""
 
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -56,7 +58,12 @@ def contended_cases(
             posed.append(_stretch(problem, users))
         return []
 
-    with Simulation(settings, scheduler=keep, lookahead=True, notify=notify) as simulation:
+    with (
+        tempfile.TemporaryDirectory(prefix="twin-") as unwanted,
+        Simulation(
+            settings, scheduler=keep, lookahead=True, sumo_outputs=Path(unwanted), notify=notify
+        ) as simulation,
+    ):
         for _ in simulation:
             if contended := [case for case in posed if _is_contended(case)]:
                 found.append(contended[posed[0].rng().integers(len(contended))])

@@ -76,7 +76,8 @@ class Job(NamedTuple):
     threads: int
     software: str
     sources: Mapping[str, bytes]  # of the point's scheduler_files
-    run_folder: Path | None
+    folder: Path | None  # the point's own: it takes SUMO's outputs, if the scenario has any
+    keep_run: bool = False  # record the whole run there
 
 
 def digest(value: Any) -> str:

@@ -29,11 +29,14 @@ class _Process:
         self.connection, theirs = Pipe()
         self.idle_since_s = time.monotonic()
         program = [sys.executable, "-P", "-m", "twin.study.worker"]
+        variables = {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)}
+        # Dask's nanny sets this, and every array that is freed then goes back to the system.
+        variables.pop("MALLOC_TRIM_THRESHOLD_", None)
         with theirs:
             self.child = subprocess.Popen(
                 [*program, str(theirs.fileno()), str(os.getpid())],
                 stdin=subprocess.DEVNULL,
-                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
+                env=variables,
                 pass_fds=[theirs.fileno()],
                 process_group=0,  # Ctrl-C reaches only the sweep
             )

@@ -15,22 +15,27 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from twin.config import Settings, with_changes
+from twin.config import Settings, resolve_with_origins, with_changes
 from twin.errors import ParameterError, TwinError
 from twin.record.layout import to_json
-from twin.runner import run
+from twin.runner import execute
 from twin.simulation import Simulation
-from twin.study.points import Job, Outcome, software_digest
+from twin.study.points import SUMMARY, Job, Outcome, software_digest
 from twin.study.processes import IDLE_S, PATIENCE_S
 from twin.traffic.scenario import hash_files
+from twin.traffic.sumo.outputs import OWN
 
 Notify = Callable[[str], None]
 
 
-def summarise(settings: Settings, notify: Notify) -> dict[str, Any]:
+def summarise(
+    settings: Settings, notify: Notify, sumo_outputs: Path | None = None
+) -> dict[str, Any]:
     """A run's summary.json, without the run folder."""
     began_s = time.perf_counter()
-    with Simulation(settings, lookahead=settings.threads != 1, notify=notify) as simulation:
+    with Simulation(
+        settings, lookahead=settings.threads != 1, sumo_outputs=sumo_outputs, notify=notify
+    ) as simulation:
         started_s = time.perf_counter()
         for _ in simulation:
             pass
@@ -47,8 +52,17 @@ def attempt(job: Job, notify: Notify) -> Outcome:
     try:
         with tempfile.TemporaryDirectory(prefix="twin-") as folder:
             settings = _settings_here(job, Path(folder))
-            if job.run_folder:
-                result = run(settings, out=job.run_folder, force=True, notify=notify).summary
+            outputs = job.folder / OWN if job.folder else None
+            if job.keep_run:
+                resolved = resolve_with_origins(settings)
+                run, failure = execute(
+                    resolved, out=job.folder, force=True, sumo_outputs=outputs, notify=notify
+                )
+                if failure:
+                    raise failure
+                result = run.summary
+            elif point.measure == SUMMARY:
+                result = summarise(settings, notify, outputs)
             else:
                 result = resolve_name(point.measure)(settings, notify, **point.arguments)
         return Outcome(json.loads(to_json(result)))

@@ -9,6 +9,7 @@ from twin.traffic.buildings import without_buildings_off_map
 from twin.traffic.scenario import check_scenario, source_kind
 from twin.traffic.source import Gui, Traffic
 from twin.traffic.sumo.live import LiveTraffic
+from twin.traffic.sumo.outputs import Outputs
 from twin.traffic.traces.replay import Replay
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ def open_traffic(
     gui: Gui | None = None,
     log: Path | None = None,
     notify: Callable[[str], None],
+    outputs: Outputs | None = None,
 ) -> Traffic:
     """Check the scenario, start it and run its warm-up.
 
@@ -30,6 +32,8 @@ def open_traffic(
         gui: Run sumo-gui over TraCI, whatever `sumo.backend` says.
         log: A file in an existing folder, to which all that SUMO prints is added.
         notify: Gets notices and SUMO's first warnings.
+        outputs: Looks after the files that SUMO writes; the caller accepts them. By default,
+            the first snapshot does, and earlier files move to a new folder beside themselves.
 
     Raises:
         ParameterError: The twin or SUMO refuses the input.
@@ -51,6 +55,8 @@ def open_traffic(
     if kind == "trace":
         traffic = Replay(settings, notify)
     else:
-        traffic = LiveTraffic(settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify)
+        traffic = LiveTraffic(
+            settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify, outputs=outputs
+        )
     traffic.scene = without_buildings_off_map(traffic.scene, notify)
     return traffic

@@ -20,10 +20,20 @@ _SYNONYMS = {
     "start": ("S",),
     "quit-on-end": ("Q",),
     "gui-settings-file": ("g",),
+    "save-configuration": ("C", "save-config"),
+    "log": ("l", "log-file"),
+    "netstate-dump": ("ndump", "netstate", "netstate-output"),
+    "person-fcd-output": ("person-fcd",),
+    "summary-output": ("summary",),
+    "tripinfo-output": ("tripinfo",),
+    "personinfo-output": ("personinfo",),
+    "vehroute-output": ("vehroutes",),
+    "personroute-output": ("personroutes",),
+    "statistic-output": ("statistics-output",),
 }
 _LONG_NAME = {short: name for name, shorts in _SYNONYMS.items() for short in shorts}
 _OPTION = re.compile(r"--?([A-Za-z][\w.-]*)(?:=(.*))?", re.DOTALL)
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+_VARIABLE = re.compile(r"\$\{(?!(?:LOCALTIME|UTC|PID)\})(\w+)\}")  # SUMO fills in those three
 
 
 def is_on(value: str | None) -> bool:
@@ -31,13 +41,16 @@ def is_on(value: str | None) -> bool:
     return value is not None and value.lower() in ("true", "1", "yes", "on", "x", "t")
 
 
+def expand_variables(text: str) -> str:
+    return _VARIABLE.sub(lambda found: os.environ.get(found[1], ""), text)
+
+
 def read_configuration(path: Path) -> dict[str, str]:
     """The options of a configuration file, by their long names."""
     options = {}
     for _, name, attributes in list(tags(path)):
         if value := attributes.get("value") or attributes.get("v") or attributes.get(""):
-            value = _VARIABLE.sub(lambda found: os.environ.get(found[1], ""), value)
-            options[_LONG_NAME.get(name, name)] = value.strip()
+            options[_LONG_NAME.get(name, name)] = expand_variables(value).strip()
     return options
 
 

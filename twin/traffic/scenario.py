@@ -3,14 +3,15 @@
 import hashlib
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from twin.errors import ParameterError
 from twin.traffic.options import Arguments, file_list, is_on, read_configuration
 from twin.traffic.traces.fcd import trace_format
-from twin.traffic.xmlfiles import check_well_formed, root_name
+from twin.traffic.veins import read_launch
+from twin.traffic.xmlfiles import check_well_formed, root_name, with_includes
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings
@@ -55,6 +56,8 @@ class SumoScenario:
     configuration: Path
     configured: dict[str, str]
     arguments: Arguments
+    launch_file: Path | None = None  # of Veins
+    from_launch_file: dict[str, str] = field(default_factory=dict)  # also part of `configured`
 
     def option(self, name: str) -> str | None:
         return self.arguments.get(name) or self.configured.get(name)
@@ -72,7 +75,10 @@ class SumoScenario:
         return self.files("net-file")[0]
 
     def inputs(self) -> list[Path]:
-        return [self.configuration, *(path for name in _INPUTS for path in self.files(name))]
+        named = [path for name in _INPUTS for path in self.files(name)]
+        included = with_includes([*self.files("additional-files"), *self.files("route-files")])
+        every = [self.launch_file, self.configuration, *named, *included]
+        return list(dict.fromkeys(filter(None, every)))
 
 
 def check_scenario(settings: "Settings") -> None:
@@ -116,7 +122,7 @@ def source_kind(settings: "Settings") -> Kind:
 
 
 def read_scenario(source: str | Path, options: Sequence[str] = ()) -> SumoScenario:
-    """The scenario in a configuration file or its folder, all of whose input files exist."""
+    """The scenario of a configuration, its folder or a Veins launch file. Its inputs exist."""
     path = _existing(source)
     if path.is_dir():
         path = _only_configuration(path)
@@ -125,7 +131,11 @@ def read_scenario(source: str | Path, options: Sequence[str] = ()) -> SumoScenar
             f"{path} is {_NOT_CONFIGURATIONS[root]}, not a SUMO configuration: "
             "give the .sumocfg file that names the network and the routes"
         )
-    scenario = SumoScenario(path, read_configuration(path), Arguments(options))
+    if root == "launch":
+        scenario = _launched_by_veins(path, Arguments(options))
+        path = scenario.configuration
+    else:
+        scenario = SumoScenario(path, read_configuration(path), Arguments(options))
     if not scenario.files("net-file"):
         raise ParameterError(
             f'{path} names no network: a SUMO configuration needs <net-file value="..."/>'
@@ -173,6 +183,17 @@ def hash_files(paths: Iterable[Path]) -> dict[str, str]:
         except OSError as error:
             raise ParameterError(f"{path} cannot be read: {error.strerror}") from error
     return hashes
+
+
+def _launched_by_veins(path: Path, arguments: Arguments) -> SumoScenario:
+    """Veins would copy the files into one folder, perhaps under other names: here they stay."""
+    launch = read_launch(path)
+    configured, home = read_configuration(launch.configuration), launch.configuration.parent
+    changes = {} if launch.seed is None else {"seed": launch.seed, "random": "false"}
+    for name in _INPUTS:
+        if copies := file_list(configured.get(name, ""), Path()):
+            changes[name] = ",".join(str(launch.files.get(str(c), home / c)) for c in copies)
+    return SumoScenario(launch.configuration, configured | changes, arguments, path, changes)
 
 
 def _check_arguments(arguments: Arguments) -> None:

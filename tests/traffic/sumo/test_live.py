@@ -1,6 +1,7 @@
 """What a live SUMO's snapshots hold."""
 
 import hashlib
+from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -228,3 +229,27 @@ def test_a_scenario_without_vehicles_has_one_empty_step(tiny, tmp_path):
     path = write_scenario(tmp_path, tiny / "tiny.net.xml", "", remote_port=1, num_clients=2)
     for backend in BACKENDS:
         assert play(path, backend=backend).steps == {0: {}}
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_reused_id_is_a_new_vehicle(tiny, tmp_path, backend):
+    """Once after a pause, and once with no step in which the id is free."""
+    routes = """<vType id="bike" vClass="bicycle"/><route id="r" edges="e0"/>
+        <vehicle id="x" route="r" depart="0" departPos="190" departSpeed="8"/>
+        <vehicle id="y" route="r" depart="5"/>
+        <vehicle id="x" route="r" depart="8" departPos="100" type="bike"/>"""
+    path = write_scenario(tmp_path, tiny / "tiny.net.xml", routes, end=12, route_steps=1)
+    with closing(start(path, backend=backend)) as traffic:
+        seen = []
+        for snapshot in traffic:
+            seen += [(snapshot.time_us / 1e6, *newcomer[:2]) for newcomer in snapshot.newcomers]
+            if snapshot.time_us == 9e6:
+                traffic.sumo.vehicle.remove("x")
+                traffic.sumo.vehicle.add("x", "r", "DEFAULT_TAXITYPE", departPos="150")
+    assert seen == [
+        (0, "x", "passenger"),
+        (5, "y", "passenger"),
+        (8, "x", "bicycle"),
+        (10, "x", "taxi"),
+    ]
+    assert snapshot.vehicle.tolist() == [3, 1]

@@ -66,6 +66,9 @@ def _command(scenario: SumoScenario, seed: int | None, gui: Gui | None) -> list[
     given = scenario.arguments
     arguments = Arguments(given.words())
     arguments.set("configuration-file", scenario.configuration)
+    for name, value in scenario.from_launch_file.items():
+        if given.get(name) is None:
+            arguments.set(name, value)
     if given.get("no-step-log") is None:
         arguments.set("no-step-log", "true")
     if "remote-port" in scenario.configured or "num-clients" in scenario.configured:

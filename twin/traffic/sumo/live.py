@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 from twin.errors import ParameterError
 from twin.traffic.network import read_lanes, read_scene
+from twin.traffic.options import Arguments
 from twin.traffic.scenario import Kind, hash_files
 from twin.traffic.source import Gui, Lane, Scene, Snapshot
 from twin.traffic.sumo.launch import plan_built_in, plan_own
 from twin.traffic.sumo.libsumo_backend import LibsumoBackend
+from twin.traffic.sumo.outputs import Outputs
 from twin.traffic.sumo.process import SumoProcess
 from twin.traffic.sumo.survey import survey_lanes, survey_scene
 
@@ -41,7 +43,9 @@ class LiveTraffic:
         gui: Gui | None,
         log: Path | None,
         notify: Callable[[str], None],
+        outputs: Outputs | None = None,
     ) -> None:
+        self._outputs, self._accepts_outputs = outputs or Outputs(notify), outputs is None
         self._lookahead, self._notify = lookahead, notify
         self._process: SumoProcess | None = None
         self._is_over = False
@@ -65,6 +69,7 @@ class LiveTraffic:
                 "sumo-gui needs a display, and DISPLAY is not set: run without the GUI, "
                 "then watch the run with `twin report`"
             )
+        stack.callback(self._outputs.close)  # last, when SUMO has gone
         self._process = process = SumoProcess(log, self._notify)
         stack.callback(process.close)
         worker = None
@@ -78,12 +83,15 @@ class LiveTraffic:
             launch = plan_built_in(settings, gui, process.folder)
         inputs = launch.scenario.inputs()
         self.file_hashes = hash_files(p for p in inputs if not p.is_relative_to(process.folder))
+        arguments = Arguments(launch.words)
+        for name, value in self._outputs.prepare(launch.scenario, process.folder, log).items():
+            arguments.set(name, value)
         if worker:
-            worker.load(launch.words)
+            worker.load(arguments.words())
         else:
             from twin.traffic.sumo import traci_backend
 
-            self._backend = traci_backend.launch(process, launch.words, gui=gui is not None)
+            self._backend = traci_backend.launch(process, arguments.words(), gui=gui is not None)
             stack.callback(self._backend.close)
         try:
             scene = read_scene(launch.scenario)  # while SUMO loads the same files
@@ -136,6 +144,8 @@ class LiveTraffic:
                 return
             if self._process:
                 self._process.has_run = True
+            if self._accepts_outputs:
+                self._outputs.accept()
             self._reached_us = snapshot.time_us + self.step_us
             yield snapshot
 
