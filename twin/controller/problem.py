@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from twin.arrays import Flags, Floats, Indices
 from twin.controller import evaluation
 from twin.controller.instance import Ends, Instance, received_rows_mw, signals_mw
+from twin.draws import name_key
 from twin.errors import ParameterError
 from twin.jit import entry
 from twin.units import SUBFRAME_S
@@ -52,6 +53,7 @@ class Problem:
     cell: int
     vehicles: Sequence[str]  # SUMO's id of each user's transmitter
     waited_cycles: Indices  # since each user, though asking, last had an active pair
+    seed: int = 0  # of the run
 
     @property
     def users(self) -> int:
@@ -127,7 +129,8 @@ class Problem:
 
     def rng(self) -> np.random.Generator:
         """A new generator, seeded by the run's seed, the cycle and the cell."""
-        return np.random.default_rng(self.instance.key % 2**64)
+        key = name_key(self.seed, f"scheduler {self.cell} {self.cycle}")
+        return np.random.default_rng(key % 2**64)
 
     def positions_m(self, subframe: int = 0) -> Floats:
         """(users, 2): the transmitters in a subframe."""

@@ -8,7 +8,7 @@ from twin.arrays import Flags, Floats, Indices, Records
 from twin.controller.evaluation import KEPT, areas_m2, first_violation, planned_sinr
 from twin.controller.instance import Ends, Instance, fade_keys, received_mw
 from twin.controller.problem import Problem, Scheduler, as_allocation
-from twin.draws import name_key
+from twin.draws import derive, name_key
 from twin.engine.parts import Parts
 from twin.errors import ParameterError
 from twin.jit import entry
@@ -76,9 +76,11 @@ class Planner:
             unlicensed_open=asked.cellular_period[self.cell],
             unlicensed_from=asked.unlicensed_from[own],
             ahead_s=asked.ahead_s,
-            key=name_key(self._seed, f"scheduler {self.cell} {asked.cycle}"),
+            key=derive(name_key(self._seed, f"scheduler {self.cell}"), asked.cycle),
         )
-        return Problem(instance, asked.cycle, self.cell, self._vehicles, asked.waited_cycles[own])
+        return Problem(
+            instance, asked.cycle, self.cell, self._vehicles, asked.waited_cycles[own], self._seed
+        )
 
     def plan(self, scheduler: Scheduler, asked: Requests, cells: Records) -> Records:
         """The cell's TRANSMISSIONs, by resource. Its areas and effort go into `cells`."""

@@ -21,7 +21,7 @@ _TURNS = purpose("random turns")
 def at_random(problem: Problem) -> Allocation:
     """Each user's demand on empty dedicated resources, then empty unlicensed ones, then any."""
     user, resource = _at_random(problem.instance)
-    return problem.allocation(user, resource, rounds=1, proposals=user.size)
+    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=user.size)
 
 
 @entry

@@ -6,7 +6,7 @@ unlicensed band is filled first, with whole bundles; docs/schedulers.md describe
 
 import numpy as np
 
-from twin.arrays import Indices
+from twin.arrays import Floats, Indices
 from twin.controller.instance import Instance, unlicensed_allowed
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.cluster_growth import grow_clusters
@@ -24,6 +24,7 @@ from twin.controller.schedulers.cluster_seats import (
     better_seat,
     empty_seats,
     fits,
+    free_places,
     free_seat,
     holding,
     join,
@@ -35,29 +36,53 @@ from twin.controller.schedulers.cluster_seats import (
     vacate,
     worth_leaving,
 )
-from twin.draws import below, derive, mix
+from twin.draws import below, derive, mix, shuffle
 from twin.jit import entry, inline, kernel, signed
+from twin.sorting import sort_by
 
 _PATIENCE = 50  # exchanges in a row that seat nobody new, before the search ends
 
 
 def cluster(problem: Problem) -> Allocation:
     """Clusters of discs in the unlicensed band, then the dedicated band, then exchanges."""
-    p = problem.instance
-    rng = problem.rng()
-    s, tried = empty_seats(p, rng), 0
-    turns = rng.permutation(problem.users).astype(np.int32)
-    turns = turns[np.argsort(-p.weight[turns], kind="stable")]
-    left_out = np.repeat(p.weight[turns], p.demand[turns])[s.room[DEDICATED].sum() :]
-    is_open = bool(s.room[UNLICENSED].any())
-    near = find_neighbours(p, np.flatnonzero((p.demand > 1) & is_open))
+    user, resource, tried = _cluster(problem.instance)
+    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=tried)
+
+
+@entry
+def _cluster(p: Instance) -> tuple[Indices, Indices, int]:
+    s, tried, turns = empty_seats(p), 0, _turns(p)
+    left_out, is_open = _left_out(p, turns), free_places(s, signed(UNLICENSED)) > 0
+    near = find_neighbours(p, is_open)
     if is_open and left_out.size:
         tried += grow_clusters(p, s, near, left_out)
     tried += _fill(p, s, near, turns)
-    tried += _exchange(p, s, near, turns.copy())
-    if is_open and _settle_discs(p, s, near, turns):
+    for first in (True, False):
         tried += _exchange(p, s, near, turns.copy())
-    return problem.allocation(*seated_pairs(s), rounds=1, proposals=tried)
+        if not (first and is_open and _settle_discs(p, s, near, turns)):
+            break
+    user, resource = seated_pairs(s)
+    return user, resource, tried
+
+
+@entry
+def _turns(p: Instance) -> Indices:
+    """The heaviest users first, and equal ones in a drawn order."""
+    turns = np.empty(p.demand.size, np.int32)
+    shuffle(turns, p.key)
+    sort_by(turns, -p.weight)
+    return turns
+
+
+@entry
+def _left_out(p: Instance, turns: Indices) -> Floats:
+    """The weights of the requests that the dedicated band has no place for, heaviest first."""
+    weights, count = np.empty(turns.size * p.rules.resources_per_user), 0
+    for user in turns:
+        for _ in range(p.demand[user]):
+            weights[count] = p.weight[user]
+            count += 1
+    return weights[p.rules.subframes * p.rules.dedicated * p.rules.users_per_resource : count]
 
 
 @kernel
@@ -87,12 +112,10 @@ def _seat(p: Instance, s: Seats, near: Neighbours, user: int, band: int) -> bool
     return best != NOWHERE
 
 
-@entry
+@kernel
 def _fill(p: Instance, s: Seats, near: Neighbours, turns: Indices) -> int:
     """The dedicated band: heavier users first, and of equal ones those that hold least."""
-    tried = first = room = 0
-    for subframe in range(p.rules.subframes):
-        room += s.room[DEDICATED, subframe]
+    tried, first, room = 0, 0, free_places(s, signed(DEDICATED))
     while first < turns.size:
         end = first + 1
         while end < turns.size and p.weight[turns[end]] == p.weight[turns[first]]:
@@ -106,7 +129,7 @@ def _fill(p: Instance, s: Seats, near: Neighbours, turns: Indices) -> int:
     return tried
 
 
-@entry
+@kernel
 def _settle_discs(p: Instance, s: Seats, near: Neighbours, turns: Indices) -> bool:
     """Take away the discs that do not pay, and add those that do. Was any taken away?
 
@@ -147,7 +170,7 @@ def _pays(p: Instance, s: Seats, near: Neighbours, user: int, subframe: int) -> 
     return bool(added_penalty(near, has_disc, user) <= p.weight[user] * pairs)
 
 
-@entry
+@kernel
 def _exchange(p: Instance, s: Seats, near: Neighbours, asking: Indices) -> int:
     """Users with requests left take free places, or others' places so that those move on.
 

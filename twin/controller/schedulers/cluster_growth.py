@@ -18,6 +18,7 @@ from twin.controller.schedulers.cluster_seats import (
     UNLICENSED,
     Seats,
     fits,
+    free_places,
     free_seat,
     join,
     leave,
@@ -49,6 +50,7 @@ class _Growth(NamedTuple):
     tournament: Indices  # node n holds the better of nodes 2n and 2n + 1; the leaves are the users
 
 
+@entry
 def grow_clusters(p: Instance, s: Seats, near: Neighbours, left_out: Floats) -> int:
     """Fill the unlicensed band while that pays, and return how many bundles were tried.
 
@@ -56,22 +58,28 @@ def grow_clusters(p: Instance, s: Seats, near: Neighbours, left_out: Floats) -> 
     first. Each unlicensed place serves one more of them, directly or by freeing a dedicated one.
     """
     users, unlicensed = p.demand.size, p.rules.subchannels - p.rules.dedicated
-    may_send = np.arange(p.rules.subframes) >= p.unlicensed_from[:, None]
     g = _Growth(
         np.zeros(p.rules.subframes, _SUBFRAME),
         np.zeros(users, _CANDIDATE),
-        may_send * np.int32(unlicensed),
-        np.maximum(np.arange(-users, users, dtype=np.int32), 0),
+        np.empty((users, p.rules.subframes), np.int32),
+        np.zeros(2 * users, np.int32),
     )
-    g.subframe["room"], g.subframe["v2i_room"] = s.room[UNLICENSED], unlicensed
-    g.user["weight"], g.user["is_v2i"], g.user["disc_in"] = p.weight, p.is_v2i, NOWHERE
+    for t in range(p.rules.subframes):
+        g.subframe[t].room, g.subframe[t].v2i_room = s.room[UNLICENSED, t], unlicensed
+    spare_places = free_places(s, signed(DEDICATED)) + free_places(s, signed(UNLICENSED))
+    for user in range(users):
+        own, g.tournament[users + user] = g.user[user], user
+        own.weight, own.is_v2i, own.disc_in = p.weight[user], p.is_v2i[user], NOWHERE
+        spare_places -= p.demand[user] * (not own.is_v2i)
+        for t in range(p.rules.subframes):
+            g.wish[user, t] = unlicensed * (t >= p.unlicensed_from[user])
     # Weak links block places, but where users are scarce they are needed to fill them.
-    are_plenty = p.demand[~p.is_v2i].sum() >= s.room.sum()
-    g.user["hardiness"] = _hardiness(p, s) if are_plenty else 1.0
+    for user, hardiness in enumerate(_hardiness(p, s) if spare_places <= 0 else np.ones(users)):
+        g.user[user].hardiness = hardiness
     return _grow(p, s, near, g, left_out)
 
 
-@entry
+@inline
 def _grow(p: Instance, s: Seats, near: Neighbours, g: _Growth, left_out: Floats) -> int:
     for user in range(g.user.size):
         g.user[user].lot = _TIE * uniform(derive(p.key, user))

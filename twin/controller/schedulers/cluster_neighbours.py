@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Ints, Records, record_type
+from twin.arrays import Floats, Indices, Records, record_type
 from twin.controller.instance import Instance, position_m
 from twin.jit import entry, inline, kernel, signed
 from twin.radio.areas import comes_before, overlap_m2
+from twin.sorting import sort_by
 
 _MOST_NEIGHBOURS = 10
 _SWEEP = (0.8, 0.6)  # a unit vector askew to the roads of a grid
@@ -27,16 +28,19 @@ class Neighbours(NamedTuple):
     neighbour: Records  # (users, most): the one whose disc would add least comes first
 
 
-def find_neighbours(p: Instance, among: Ints) -> Neighbours:
+@entry
+def find_neighbours(p: Instance, is_open: bool) -> Neighbours:
     """Who is near whom, among the users that could use the unlicensed band."""
-    near = Neighbours(
-        np.zeros(p.demand.size, _DISC), np.empty((p.demand.size, _MOST_NEIGHBOURS), _NEIGHBOUR)
-    )
-    if among.size and p.rules.penalty > 0.0:
-        near.disc["cost"] = p.rules.penalty * math.pi * p.radius_m**2
-        along_m = _SWEEP[0] * p.tx.x_m + _SWEEP[1] * p.tx.y_m
-        order = among[np.argsort(along_m[among], kind="stable")].astype(np.int32)
-        _sweep(p, near, order, along_m[order], p.radius_m.max())
+    users = p.demand.size
+    near = Neighbours(np.zeros(users, _DISC), np.empty((users, _MOST_NEIGHBOURS), _NEIGHBOUR))
+    order, along_m, count, largest_m = np.empty(users, np.int32), np.empty(users), 0, 0.0
+    for user in range(users if is_open and p.rules.penalty > 0.0 else 0):
+        near.disc[user].cost = p.rules.penalty * math.pi * p.radius_m[user] ** 2
+        along_m[user] = _SWEEP[0] * p.tx.x_m[user] + _SWEEP[1] * p.tx.y_m[user]
+        order[count], largest_m = user, max(largest_m, p.radius_m[user])
+        count += p.demand[user] > 1
+    sort_by(order[:count], along_m)
+    _sweep(p, near, order[:count], along_m[order[:count]], largest_m)
     return near
 
 

@@ -11,17 +11,23 @@ import numpy as np
 from twin.arrays import Flags, Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import (
     Instance,
+    is_unlicensed,
     received_column_mw,
     received_mw,
     signal_row,
     signals_mw,
+    subframe_of,
 )
-from twin.jit import inline, kernel, signed
+from twin.draws import below, derive, purpose, shuffle
+from twin.jit import entry, inline, kernel, signed
 
 NOWHERE = -1
 DEDICATED, UNLICENSED = range(2)
 _SEAT = record_type(share=np.float64, user=np.int64)  # the share of its user's power
-_RESOURCE = record_type(holders=np.int64, subframe=np.int64, band=np.int64, refusals=np.int64)
+_RESOURCE = record_type(
+    holders=np.int64, subframe=np.int64, band=np.int64, refusals=np.int64, lot=np.int64
+)
+_ORDER = purpose("order of resources")
 _REFUSALS = 8  # one by one, before a resource judges all users at once
 _SURELY = 1.0 + 1e-9
 
@@ -38,39 +44,54 @@ class Seats(NamedTuple):
     room: Indices  # (bands, subframes): free places
     barred: Flags  # (resources, users): known not to fit, for as long as no holder leaves
     column_mw: Floats  # working space, by user
-    subframes: Ints  # the drawn order in which subframes that tie are taken
-    subchannels: Ints  # by subframe: where the search of a band begins
+    subframes: Indices  # the drawn order in which subframes that tie are taken
     seated: Ints  # one count: each user that is seated moves the next on to another subframe
 
 
-def empty_seats(p: Instance, rng: np.random.Generator) -> Seats:
-    rules, slots = p.rules, p.rules.users_per_resource + 1
-    resource = np.zeros(rules.subframes * rules.subchannels, _RESOURCE)
-    resource["subframe"], subchannel = np.divmod(np.arange(resource.size), rules.subchannels)
-    resource["band"] = subchannel >= rules.dedicated
-    room = np.empty((2, rules.subframes), np.int32)
-    room[DEDICATED] = rules.dedicated
-    room[UNLICENSED] = (rules.subchannels - rules.dedicated) * p.unlicensed_open
-    return Seats(
-        resource,
-        np.zeros((resource.size, slots), _SEAT),
-        np.empty((resource.size, slots, slots)),
+@entry
+def empty_seats(p: Instance) -> Seats:
+    rules, users, slots = p.rules, p.demand.size, p.rules.users_per_resource + 1
+    resources = rules.subframes * rules.subchannels
+    s = Seats(
+        np.zeros(resources, _RESOURCE),
+        np.zeros((resources, slots), _SEAT),
+        np.empty((resources, slots, slots)),
         signals_mw(p),
         p.demand.copy(),
-        np.zeros((2, rules.subframes, p.demand.size), np.int32),
-        room * np.int32(rules.users_per_resource),
-        np.zeros((resource.size, p.demand.size), np.bool_),
-        np.empty(p.demand.size),
-        rng.permutation(rules.subframes),
-        rng.integers(1 << 30, size=rules.subframes),
+        np.zeros((2, rules.subframes, users), np.int32),
+        np.zeros((2, rules.subframes), np.int32),
+        np.zeros((resources, users), np.bool_),
+        np.empty(users),
+        np.empty(rules.subframes, np.int32),
         np.zeros(1, np.int64),
     )
+    shuffle(s.subframes, derive(p.key, _ORDER))
+    for resource in range(resources):
+        place = s.resource[resource]
+        place.subframe, place.band = subframe_of(p, resource), is_unlicensed(p, resource)
+        place.lot = below(derive(p.key ^ _ORDER, resource), 1 << 30)
+        if place.band == DEDICATED or p.unlicensed_open[place.subframe]:
+            s.room[place.band, place.subframe] += rules.users_per_resource
+    return s
 
 
+@entry
 def seated_pairs(s: Seats) -> tuple[Indices, Indices]:
     """Users and resources of all pairs, by resource."""
-    resource, slot = np.nonzero(np.arange(s.seat.shape[1]) < s.resource["holders"][:, None])
-    return s.seat["user"][resource, slot].astype(np.int32), resource.astype(np.int32)
+    user, resource, count = np.empty(s.seat.size, np.int32), np.empty(s.seat.size, np.int32), 0
+    for r in range(s.resource.size):
+        for slot in range(s.resource[r].holders):
+            user[count], resource[count] = s.seat[r, slot].user, r
+            count += 1
+    return user[:count], resource[:count]
+
+
+@inline
+def free_places(s: Seats, band: int) -> int:
+    places = 0
+    for room in s.room[band]:
+        places += room
+    return places
 
 
 @inline
@@ -157,7 +178,7 @@ def better_seat(
     NOWHERE if there is none.
     """
     best = NOWHERE
-    start = first + s.subchannels[s.resource[first].subframe] % (end - first)
+    start = first + s.resource[first].lot % (end - first)
     for k in range(end - first):
         resource = start + k - (end - first) * (start + k >= end)
         place = s.resource[resource]

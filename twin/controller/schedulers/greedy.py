@@ -21,7 +21,7 @@ from twin.jit import entry, kernel, signed
 def greedy(problem: Problem) -> Allocation:
     """Users take turns in random order; each takes its highest-SINR resources, up to S."""
     user, resource = _greedy(problem.instance)
-    return problem.allocation(user, resource, rounds=1, proposals=user.size)
+    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=user.size)
 
 
 @entry
