@@ -21,7 +21,7 @@ Scenario = Annotated[
     str | None,
     typer.Argument(
         metavar="SCENARIO",
-        help="urban (the default), freeway, a SUMO configuration, its folder, or an FCD file.",
+        help="urban (the default), freeway, a SUMO configuration, its folder, or a trace.",
         show_default=False,
     ),
 ]
@@ -37,7 +37,7 @@ Scheduler = Annotated[
 Backend = Annotated[str | None, _text("--backend", "libsumo|traci", "How SUMO is driven.")]
 Connect = Annotated[str | None, _text("--connect", "HOST:PORT", "Join a SUMO that you started.")]
 TraceScenario = Annotated[
-    str | None, _text("--trace-scenario", "SCENARIO", "The scenario that an FCD file came from.")
+    str | None, _text("--trace-scenario", "SCENARIO", "The scenario that a trace came from.")
 ]
 Out = Annotated[Path | None, _text("--out", "DIR", "The run folder; default: new in runs/out.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the run that is in --out.")]

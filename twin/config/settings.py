@@ -21,7 +21,7 @@ VANET_RATES_MBPS = (3, 4.5, 6, 9, 12, 18, 24, 27)
 
 
 class Scenario(Section):
-    source: str = setting("urban", "", "urban, freeway, a SUMO configuration, its folder, or FCD")
+    source: str = setting("urban", "", "urban, freeway, a SUMO configuration, its folder, a trace")
     warmup_s: float = setting(0.0, "s", "SUMO runs alone for this long first", ge=0, le=1e7)
     duration_s: float | None = setting(
         None, "s", "recorded time; unset: the scenario's end, 10 s if built in", gt=0, le=1e7
@@ -36,7 +36,19 @@ class Scenario(Section):
     traffic_lights: bool = setting(False, "", "urban: signals and SUMO's ordinary drivers")
     length_m: float = setting(2000.0, "m", "freeway: its length", ge=100, le=100_000)
     trace_scenario: str | None = setting(
-        None, "", "FCD replay: the scenario that gives network, buildings and vehicle types"
+        None, "", "trace: the scenario that gives network, buildings and vehicle types"
+    )
+    trace_units: Literal["auto", "metres", "degrees"] = setting(
+        "auto", "", "trace: what its x and y are; auto: judged by how they change"
+    )
+    trace_columns: tuple[str, ...] = setting(
+        (), "", "trace: a table's columns in order, as in time,id,x,y,-,speed_kmh"
+    )
+    trace_step_s: float | None = setting(
+        None, "s", "trace: the step; unset: its own if that is even, else 0.1", ge=0.001, le=3600
+    )
+    trace_gap_s: float | None = setting(
+        None, "s", "trace: the longest gap that is interpolated; unset: by its rate", ge=0, le=1e7
     )
 
 

@@ -43,7 +43,7 @@ def open_traffic(
     kind = source_kind(settings)
     if gui and kind == "trace":
         raise ParameterError(
-            "An FCD trace is replayed without SUMO, so sumo-gui cannot show it: "
+            "A trace is replayed without SUMO, so sumo-gui cannot show it: "
             "run without the GUI, then watch the run with `twin report`"
         )
     if gui and kind == "connect":

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Literal
 
 from twin.errors import ParameterError
 from twin.traffic.options import Arguments, file_list, is_on, read_configuration
-from twin.traffic.traces.fcd import trace_format
+from twin.traffic.traces.formats import trace_format
+from twin.traffic.traces.samples import FORMATS
 from twin.traffic.veins import read_launch
 from twin.traffic.xmlfiles import check_well_formed, root_name, with_includes
 
@@ -37,12 +38,16 @@ _APPLIES_TO: dict[str, tuple[Kind, ...]] = {
     "traffic_lights": ("urban",),
     "length_m": ("freeway",),
     "trace_scenario": ("trace",),
+    "trace_units": ("trace",),
+    "trace_columns": ("trace",),
+    "trace_step_s": ("trace",),
+    "trace_gap_s": ("trace",),
 }
 _KIND_NAMES: dict[Kind, str] = {
     "urban": "the built-in urban scenario",
     "freeway": "the built-in freeway scenario",
     "configuration": "a scenario of your own",
-    "trace": "an FCD trace",
+    "trace": "a trace",
     "connect": "a SUMO joined with sumo.connect",
 }
 # SUMO meets a fault in a route file only when it gets there, perhaps hours into the run.
@@ -138,7 +143,8 @@ def read_scenario(source: str | Path, options: Sequence[str] = ()) -> SumoScenar
         scenario = SumoScenario(path, read_configuration(path), Arguments(options))
     if not scenario.files("net-file"):
         raise ParameterError(
-            f'{path} names no network: a SUMO configuration needs <net-file value="..."/>'
+            f'{path} names no network: a SUMO configuration needs <net-file value="..."/>. '
+            f"The traces that are read are {FORMATS}"
         )
     for name in _INPUTS:
         for file in scenario.files(name):
@@ -217,7 +223,7 @@ def _existing(source: str | Path) -> Path:
     if not source or not os.path.exists(path):
         raise ParameterError(
             f"The scenario {str(source)!r} does not exist: give urban, freeway, "
-            "a SUMO configuration, its folder, or an FCD file"
+            "a SUMO configuration, its folder, or a trace"
         )
     return path
 

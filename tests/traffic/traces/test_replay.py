@@ -1,15 +1,25 @@
 """FCD traces, as SUMO writes them."""
 
 import tracemalloc
+import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
 
-from tests.traffic.support import FULL_PRECISION, assert_same, play, run_sumo, start
+from sumo_net import binaries
+from tests.traffic.support import (
+    FULL_PRECISION,
+    assert_equals_fcd,
+    assert_same,
+    play,
+    run_sumo,
+    start,
+    write_scenario,
+)
 from twin.errors import ParameterError
 from twin.traffic import Gui
 from twin.traffic.geo import xy_to_lonlat
-from twin.traffic.traces import fcd
+from twin.traffic.traces import table
 
 HEADER = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_speed\n"
 
@@ -43,7 +53,7 @@ def values(run):
 def test_a_replay_with_its_scenario_equals_the_live_run(
     name, options, trace, mixed, live, monkeypatch
 ):
-    monkeypatch.setattr(fcd, "_PARQUET_BATCH_ROWS", 101)
+    monkeypatch.setattr(table, "_PARQUET_BATCH_ROWS", 101)
     path = trace(name, *FULL_PRECISION, *options)
     run = play(path, trace_scenario=str(mixed))
     assert_same(run, live)
@@ -153,16 +163,25 @@ def test_xml_in_other_encodings(declared, saved, tmp_path):
     [
         (HEADER, "no time step"),
         (HEADER + "0;;;;;\n", "no vehicle"),
-        (HEADER + "0;a;1,5;0;0;0\n", "x of 'a' at 0 s is '1,5'"),
+        (HEADER + "0;a;1,500;0.5;0;0\n", "x of 'a' at 0 s is '1,500'"),
         (HEADER + "0;a;1;nan;0;0\n", "y of 'a'"),
         (HEADER + "soon;a;1;1;0;0\n", "the time is 'soon'"),
         (HEADER + "0;a;1;1;0;0\n0;a;1;1;0;0\n", "'a' stands twice"),
-        (HEADER + "1;a;1;1;0;0\n0;a;1;1;0;0\n", "sort the trace"),
         (HEADER + "0;a;1;1;0;0\n1;a;1", "line 3: 3 values under 6"),
-        (HEADER + "".join(f"{t};a;1;1;0;0\n" for t in (*range(12), 12.5)), "even steps"),
-        ("time;id;x;y\n0;a;1;1\n", "no column for speed, angle"),
+        ("time;who;x;y\n0;a;1;1\n", "no column for id: .*scenario.trace_columns"),
+        (HEADER + "0;a;1e300;1;0;0\n", "no position in metres"),
+        (HEADER + "0;a;1;1;0;inf\n", "speed of 'a'"),
+        ("time,id,lon,lat\n0,a,11,48\n1,a,11,480\n", "no position.*scenario.trace_units"),
+        ("time,id,x,y,speed\n0,a,500,0,10\n100,a,501,0,10\n", "time_ms"),
+        ("0 1 500 0 0\n1 1 510 0 0\n", "scenario.trace_columns"),
+        ("0 1 2 3 4 5 6 7\n", "scenario.trace_columns"),
+        ("\n\n\n", "column-header none"),
+        ("Dear all,\nhere is the trace that I promised.", "FCD .* ns-2"),
+        ("<kml/>", "FCD .* ns-2"),
+        ("$node_(0) set X_ [expr 1+2]\n", "line 1.*no Tcl"),
+        ('$ns_ at 0 "$node_(0) setdest 1 2 3"\n', "no place"),
         ("PAR1 cut short", "not valid Parquet"),
-        ('<fcd-export><timestep time="0"><vehicle id="a" x="1"/></timestep>', "broken XML"),
+        ('<fcd-export><timestep time="0"><vehicle id="a" x="1" y="1"/></timestep>', "broken XML"),
         ('<fcd-export><timestep time="0"><vehicle id="a"/></timestep></fcd-export>', "x of 'a'"),
     ],
 )
@@ -195,3 +214,75 @@ def test_memory_does_not_grow_during_a_replay(tiny, tmp_path):
     assert len(held_bytes) == 600
     assert max(held_bytes) < len(body)
     assert max(held_bytes[450:]) < 1.2 * max(held_bytes[:150])
+
+
+@pytest.mark.parametrize("attributes", ["x,y", "x,y,lane", "x,y,edge", "x,y,speed,angle"])
+def test_persons_get_no_radio_whatever_attributes_are_written(attributes, trace, mixed, live):
+    path = trace("t.csv", "--fcd-output.attributes", attributes, *FULL_PRECISION)
+    run = play(path, trace_scenario=str(mixed))
+    assert [(c.id, c.role) for c in run.newcomers] == [(c.id, c.role) for c in live.newcomers]
+    assert values(run)[:, :2].tolist() == values(live)[:, :2].tolist()
+    alone = play(path)
+    can_tell = attributes.endswith(("lane", "edge"))
+    assert ("Persons cannot be told apart" not in alone.notices[0]) == can_tell
+    assert ("walker" not in [c.id for c in alone.newcomers]) == can_tell
+
+
+@pytest.mark.parametrize("case", ["teleport", "jump"])
+def test_a_vehicle_that_sumo_takes_away_is_not_interpolated(case, tiny, tmp_path):
+    scenario = tiny / f"{case}.sumocfg"
+    plain = ("--output.column-header", "plain")
+    run = play(run_sumo(scenario, tmp_path / "t.csv", *FULL_PRECISION, *plain))
+    assert_equals_fcd(run.steps, run_sumo(scenario, tmp_path / "t.xml", *FULL_PRECISION))
+
+
+@pytest.fixture
+def bridge(tmp_path):
+    """A road that climbs to 30 m, over a flat one that runs beneath it the other way."""
+    (tmp_path / "n.xml").write_text(
+        '<nodes><node id="a" x="0" y="0" z="6"/><node id="b" x="200" y="0" z="30"/>'
+        '<node id="c" x="200" y="0" z="0"/><node id="d" x="0" y="0" z="0"/></nodes>'
+    )
+    (tmp_path / "e.xml").write_text(
+        '<edges><edge id="up" from="a" to="b" spreadType="center"/>'
+        '<edge id="low" from="c" to="d" spreadType="center"/></edges>'
+    )
+    assert binaries.run("netconvert", ["-n", "n.xml", "-e", "e.xml"], cwd=tmp_path).returncode == 0
+    routes = """<vType id="bike" vClass="bicycle"/>
+    <vehicle id="x" depart="0"><route edges="up"/><param key="twin.role" value="vanet"/></vehicle>
+    <vehicle id="y" depart="1"><route edges="low"/></vehicle>
+    <vehicle id="z" depart="35"><route edges="low"/></vehicle>
+    <vehicle id="last" depart="38"><route edges="up"/></vehicle>
+    <vehicle id="x" depart="42" type="bike"><route edges="low"/></vehicle>
+    <vehicle id="y" depart="45"><route edges="up"/><param key="twin.role" value="v2i"/></vehicle>"""
+    return write_scenario(tmp_path, tmp_path / "net.net.xml", routes, route_steps=1, end=50)
+
+
+@pytest.mark.parametrize("attributes", ["x,y,z", "x,y,lane", "x,y,angle", "x,y"])
+def test_heights_come_from_the_trace_or_else_the_network(attributes, bridge, tmp_path):
+    steps = ET.parse(run_sumo(bridge, tmp_path / "full.xml")).getroot()
+    expected_m = [float(v.get("z")) for s in steps for v in sorted(s, key=lambda v: v.get("id"))]
+    path = run_sumo(bridge, tmp_path / "t.xml", "--fcd-output.attributes", attributes)
+    snapshots = start(path, trace_scenario=str(bridge))
+    z_m = np.concatenate([0 * s.x_m if s.z_m is None else s.z_m for s in snapshots])
+    np.testing.assert_allclose(z_m, expected_m, atol=0.02)
+
+
+def test_an_id_that_is_used_again_is_another_vehicle(bridge, tmp_path):
+    def newcomers(**given):
+        traffic = start(run_sumo(bridge, tmp_path / "t.xml"), **given)
+        return [c for s in traffic for c in s.newcomers if c.id in "xy"]
+
+    assert newcomers(trace_scenario=str(bridge)) == [
+        ("x", "passenger", "vanet"),
+        ("y", "passenger", None),
+        ("x", "bicycle", None),
+        ("y", "passenger", "v2i"),
+    ]
+    assert [c.id for c in newcomers()] == ["x", "y", "x"]
+
+
+def test_vehicles_off_the_map_get_a_notice(bridge, tmp_path):
+    (tmp_path / "t.csv").write_text("time,id,x,y\n0,far,900,0\n0,x,100,0\n")
+    notices = play(tmp_path / "t.csv", trace_scenario=str(bridge)).notices
+    assert "1 of 2, with 'far' 700 m outside" in notices[0]

@@ -1,12 +1,11 @@
-"""Traffic replayed from an FCD trace, with no SUMO running."""
+"""Traffic replayed from a trace, with no SUMO running."""
 
 import math
 import os
-from collections.abc import Callable, Generator, Iterator
-from functools import partial
-from itertools import islice, pairwise
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +15,31 @@ from twin.traffic.geo import lonlat_to_xy, utm
 from twin.traffic.network import read_lanes, read_scene
 from twin.traffic.roster import Roster, States
 from twin.traffic.scenario import SUMO_DEFAULT_SEED, SumoScenario, hash_files, read_scenario
-from twin.traffic.source import Lane, Newcomer, Projection, Scene, Snapshot
-from twin.traffic.traces.fcd import Frame, read_frames
+from twin.traffic.source import ROAD_SPACING_M, Lane, Newcomer, Projection, Scene, Snapshot
+from twin.traffic.traces import trace_units as units
 from twin.traffic.traces.fleet import Fleet
-from twin.traffic.traces.trace_units import ToMetres, as_written, fit_to_network, is_in_degrees
+from twin.traffic.traces.formats import open_trace
+from twin.traffic.traces.heights import Heights
+from twin.traffic.traces.resampling import resample, without_repeats
+from twin.traffic.traces.timing import SUMO_RESOLUTION_US, find_timing
 
 if TYPE_CHECKING:
     from twin.config.settings import Settings
 
-_FRAMES_FOR_STEP = 10
-_SUMO_RESOLUTION_US = 1000
-_NOBODY = States((), *np.empty((5, 0)))
+# A network's bounds are those of its roads' middles: lanes and car parks lie a little outside.
+_OFF_MAP_M = 50.0
+_DOUBTS = {
+    "speed_mps": "speeds are not the m/s that its positions show",
+    "angle_deg": "angles are not the degrees clockwise from north that its positions show",
+}
+
+
+class Frame(NamedTuple):
+    """One step, in metres."""
+
+    time_us: int
+    states: States = States((), *np.empty((5, 0)))
+    types: Sequence[str] = ()
 
 
 class Replay:
@@ -34,8 +47,9 @@ class Replay:
 
     def __init__(self, settings: "Settings", notify: Callable[[str], None]) -> None:
         wanted = settings.scenario
-        self._path = Path(os.path.expanduser(wanted.source)).absolute()
+        path = Path(os.path.expanduser(wanted.source)).absolute()
         self._notify = notify
+        self._said: set[str] = set()
         self._scenario = scenario = (
             None if wanted.trace_scenario is None else read_scenario(wanted.trace_scenario)
         )
@@ -44,30 +58,35 @@ class Replay:
             if scenario
             else []
         )
-        self._has_unknown_type = False
         own_seed, own_step_us = _seed_and_step(scenario)
         self.seed = own_seed if settings.seed is None else settings.seed
-        begin_us, self.step_us = self._find_grid(own_step_us)
+        trace = open_trace(path, wanted, self._fleet)
+        self._trace, self._timing = find_timing(trace, wanted, own_step_us)
+        begin_us, end_us, self.step_us = self._timing[:3]
         self._window = Window.of(begin_us, self.step_us, wanted.warmup_s, wanted.duration_s)
-        self.expected_steps = self._window.steps()
+        if self._window.start_us >= end_us:
+            raise self._window.warmup_error(end_us)
+        self.expected_steps = self._window.steps(end_us)
 
-        first = next((frame.states for frame in self._frames() if frame.states.ids), None)
-        if first is None:
-            raise ParameterError(
-                f"{self._path} holds no vehicle on a lane: persons, containers and the vehicles "
-                "of a mesoscopic simulation (mesosim) are not replayed. Give another trace"
+        self._place(wanted.trace_units)
+        if self._timing.notice:
+            notify(self._timing.notice)
+        elif scenario and self.step_us != own_step_us:
+            notify(
+                f"The trace has a step of {show(self.step_us)}, its scenario of "
+                f"{show(own_step_us)}: the trace's is used."
             )
-        in_degrees = is_in_degrees(self._frames())
-        if scenario:
-            self._take_scene(scenario, first, in_degrees)
-            if self.step_us != own_step_us:
-                notify(
-                    f"The trace has a step of {show(self.step_us)}, its scenario of "
-                    f"{show(own_step_us)}: the trace's is used."
-                )
-        else:
-            self._assume_scene(first, in_degrees)
-        self.file_hashes = hash_files([self._path, *(scenario.inputs() if scenario else [])])
+        if trace.guessed_columns:
+            notify(
+                f"The trace has no header: its columns are read as "
+                f"{', '.join(trace.guessed_columns)}. If they are not, set scenario.trace_columns."
+            )
+        for field in self._doubted:
+            notify(
+                f"The trace's {_DOUBTS[field]}: they are taken from the positions instead. "
+                "scenario.trace_columns can name a unit, as in speed_kmh and time_ms."
+            )
+        self.file_hashes = hash_files([path, *(scenario.inputs() if scenario else [])])
         self._snapshots = self._replay()
         self._first = [next(self._snapshots)]  # past the warm-up
 
@@ -86,87 +105,136 @@ class Replay:
         self._first.clear()
         self._snapshots.close()
 
-    def _frames(self) -> Iterator[Frame]:
-        return read_frames(self._path, self._fleet.is_vehicle_type)
-
-    def _find_grid(self, fallback_step_us: int) -> tuple[int, int]:
-        """The first time and the step."""
-        times_us = [frame.time_us for frame in islice(self._frames(), _FRAMES_FOR_STEP)]
-        if not times_us:
-            raise ParameterError(f"{self._path} holds no time step: give a trace with vehicles")
-        step_us = math.gcd(*(b - a for a, b in pairwise(times_us))) or fallback_step_us
-        if step_us % _SUMO_RESOLUTION_US:
-            raise ParameterError(
-                f"{self._path}: the times {', '.join(map(show, times_us[:3]))}... are not whole "
-                "milliseconds apart, as SUMO's are: round them"
+    def _place(self, unit: str) -> None:
+        """Settles the units and the scene."""
+        trace = self._trace
+        opening = units.read_opening(trace, self._timing.gap_us)
+        is_stated = unit != "auto" or trace.in_degrees
+        if unit == "auto":
+            in_degrees = trace.in_degrees or units.is_in_degrees(opening)
+        else:
+            in_degrees = unit == "degrees"
+        projection = None
+        self._to_metres: units.ToMetres = units.as_written
+        if self._scenario:
+            self.scene = scene = read_scene(self._scenario)
+            self._to_metres = units.fit_to_network(
+                trace.path, opening, in_degrees, is_stated, scene
             )
-        return times_us[0], step_us
+        elif in_degrees:
+            # A logger's first fix may be far off.
+            lon = opening.first.x if trace.simulated else float(np.median(opening.places[:, 0]))
+            projection = Projection(utm(lon), 0.0, 0.0)
+            self._to_metres = partial(lonlat_to_xy, projection)
+        is_trusted = trace.simulated and not trace.guessed_columns
+        self._doubted = [] if is_trusted else units.doubted_fields(trace, opening, self._to_metres)
+        if not self._scenario:
+            self._assume_scene(opening, projection)
 
-    def _take_scene(self, scenario: SumoScenario, first: States, in_degrees: bool) -> None:
-        self.scene = scene = read_scene(scenario)
-        self._to_metres: ToMetres = fit_to_network(self._path, first, in_degrees, scene)
-
-    def _assume_scene(self, first: States, in_degrees: bool) -> None:
-        """The bounds take a pass of their own over the part that is replayed."""
-        projection = Projection(utm(first.x_m[0]), 0.0, 0.0) if in_degrees else None
-        self._to_metres = partial(lonlat_to_xy, projection) if projection else as_written
-        low_m, high_m, self.expected_steps = np.full(2, np.inf), np.full(2, -np.inf), 0
-        for _, states, _ in self._recorded_frames():
-            self.expected_steps += 1
-            if states.ids:
-                low_m = np.minimum(low_m, (states.x_m.min(), states.y_m.min()))
-                high_m = np.maximum(high_m, (states.x_m.max(), states.y_m.max()))
-        if np.isinf(low_m).any():
-            low_m = high_m = np.array(self._to_metres(first.x_m, first.y_m))[:, 0]
+    def _assume_scene(self, opening: units.Opening, projection: Projection | None) -> None:
+        """The map takes a pass of its own over the part that is replayed."""
+        low_m, high_m = np.full(2, np.inf), np.full(2, -np.inf)
+        visited: dict[tuple[float, ...], list[float]] = {}  # a place in each cube
+        for _, states, _ in self._frames():
+            places_m = np.column_stack(states[1:4])
+            low_m = np.minimum(low_m, places_m[:, :2].min(axis=0))
+            high_m = np.maximum(high_m, places_m[:, :2].max(axis=0))
+            cubes = map(tuple, (places_m // ROAD_SPACING_M).tolist())
+            for cube, place_m in zip(cubes, places_m.tolist(), strict=True):
+                visited.setdefault(cube, place_m)
+        if not visited:
+            (first,) = units.in_metres(self._trace.path, [opening.first], self._to_metres)
+            low_m = high_m = np.array([first.x, first.y])
         x0, y0, x1, y1 = map(float, (*low_m, *high_m))
-        self.scene = Scene((x0, y0, x1, y1), projection=projection)
-        unit = "longitude and latitude, converted to UTM" if in_degrees else "metres"
+        roads_m = np.array([visited[cube] for cube in sorted(visited)]).reshape(-1, 3)
+        self.scene = Scene((x0, y0, x1, y1), projection=projection, roads_m=roads_m)
+        unit = "longitude and latitude, converted to UTM" if projection else "metres"
+        persons = " Persons cannot be told apart in this file: any that it holds get radios too."
         self._notify(
             "The trace comes without its scenario (scenario.trace_scenario), so the twin assumes: "
-            f"positions in {unit}; a step of {show(self.step_us)}; seed {self.seed}; no buildings; "
-            "passenger cars without a twin.role, but for SUMO's default types; and a map that is "
-            "the box around the replayed vehicles."
+            f"positions in {unit} (scenario.trace_units); a step of {show(self.step_us)}; seed "
+            f"{self.seed}; no buildings; passenger cars without a twin.role, but for SUMO's "
+            "default types; and a map that is the box around the replayed vehicles."
+            + ("" if self._trace.marks_persons else persons)
         )
 
-    def _recorded_frames(self) -> Iterator[Frame]:
-        """One for each step of the window, in metres. Steps that the trace skips are empty."""
-        begin_us, step_us, start_us, stop_us = self._window
-        next_us, end_us = start_us, begin_us
-        for time_us, states, types in self._frames():
-            if (time_us - begin_us) % step_us:
-                raise ParameterError(
-                    f"{self._path}: the time {show(time_us)} does not fit the step of "
-                    f"{show(step_us)} that the trace begins with: give a trace with even steps"
-                )
-            end_us = time_us + step_us
-            while next_us <= time_us:
-                if next_us < time_us:
-                    yield Frame(next_us, _NOBODY, ())
-                else:
-                    x_m, y_m = self._to_metres(states.x_m, states.y_m)
-                    yield Frame(time_us, states._replace(x_m=x_m, y_m=y_m), types)
-                next_us += step_us
-                if next_us == stop_us:
-                    return
-        if next_us == start_us:
-            raise self._window.warmup_error(end_us)
+    def _frames(self) -> Iterator[Frame]:
+        """The steps of the window that have vehicles."""
+        trace = self._trace
+        samples = without_repeats(trace.path, trace.samples(), trace.simulated)
+        samples = units.in_metres(trace.path, samples, self._to_metres)
+        if blanks := dict.fromkeys(self._doubted, math.nan):
+            samples = (sample._replace(**blanks) for sample in samples)  # type: ignore[arg-type]
+        for time_us, vehicles in resample(samples, self._window, self._timing.gap_us):
+            _, ids, *numbers, types, lanes = zip(*vehicles, strict=True)
+            states = States(ids, *map(np.array, numbers))
+            if (has_no_height := np.isnan(states.z_m)).any():
+                road_m = self._heights.of(states, lanes) if self._heights else 0.0
+                states = states._replace(z_m=np.where(has_no_height, road_m, states.z_m))
+            yield Frame(time_us, states, types)
+
+    @cached_property
+    def _heights(self) -> Heights | None:
+        scenario = self._scenario
+        return Heights(scenario.net) if scenario and self.scene.roads_m[:, 2].any() else None
 
     def _replay(self) -> Generator[Snapshot, None, None]:
-        roster = Roster()
-        for frame in self._recorded_frames():
-            yield roster.snapshot(frame.time_us, frame.states, partial(self._introduce, frame))
-        if notice := self._window.shortfall(frame.time_us + self.step_us):
+        roster, frames = Roster(), self._frames()
+        holders: dict[str, tuple[int, str]] = {}
+        coming, before = next(frames, None), Frame(0)
+        start_us, end_us = self._window.start_us, self._timing.end_us
+        for time_us in range(start_us, end_us, self.step_us)[: self.expected_steps]:
+            frame = coming if coming and coming.time_us == time_us else Frame(time_us)
+            if frame.states.ids != before.states.ids or frame.types != before.types:
+                roster.forget(self._taken_over(frame, before, holders))
+            self._check_on_map(frame)
+            yield roster.snapshot(time_us, frame.states, partial(self._introduce, frame))
+            before = frame
+            if frame is coming:
+                coming = next(frames, None)
+        if notice := self._window.shortfall(end_us):
             self._notify(notice)
 
-    def _introduce(self, frame: Frame, index: int) -> Newcomer:
-        name, type_id = frame.states.ids[index], frame.types[index]
-        if self._scenario and not self._has_unknown_type and not self._fleet.knows(type_id):
-            self._has_unknown_type = True
-            self._notify(
-                f"The trace gives {name!r} no type that its scenario declares ({type_id!r}): "
-                "it and all others like it are taken for passenger cars."
+    def _taken_over(
+        self, frame: Frame, before: Frame, holders: dict[str, tuple[int, str]]
+    ) -> Iterator[str]:
+        """The ids that come back as another vehicle of the routes, or with another type."""
+        stayed = dict(zip(before.states.ids, before.types, strict=True))
+        for name, type_id in zip(frame.states.ids, frame.types, strict=True):
+            if stayed.get(name) != type_id:
+                use = self._fleet.use_of(name, frame.time_us)
+                kind = self._fleet.type_of(name, type_id, frame.time_us)
+                last_use, last_kind = holders.get(name, (use, kind))
+                holders[name] = use, kind
+                if use != last_use or (kind != last_kind and name not in stayed):
+                    yield name
+
+    def _check_on_map(self, frame: Frame) -> None:
+        ids, x_m, y_m = frame.states[:3]
+        outside_m = units.beyond_m(self.scene, x_m, y_m)
+        if count := np.count_nonzero(outside_m > _OFF_MAP_M):
+            self._say_once(
+                "map",
+                "Vehicles of the trace lie off the map of scenario.trace_scenario, far from its "
+                f"roads and cells: first at {show(frame.time_us)}, {count} of {len(ids)}, with "
+                f"{ids[int(outside_m.argmax())]!r} {outside_m.max():.0f} m outside the network.",
             )
-        return self._fleet.introduce(name, type_id)
+
+    def _introduce(self, frame: Frame, index: int) -> Newcomer:
+        name = frame.states.ids[index]
+        type_id = self._fleet.type_of(name, frame.types[index], frame.time_us)
+        if self._scenario and not self._fleet.knows(type_id):
+            self._say_once(
+                "type",
+                f"The trace gives {name!r} no type that its scenario declares ({type_id!r}): "
+                "it and all others like it are taken for passenger cars.",
+            )
+        return self._fleet.introduce(name, type_id, frame.time_us)
+
+    def _say_once(self, subject: str, notice: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            self._notify(notice)
 
 
 def _seed_and_step(scenario: SumoScenario | None) -> tuple[int, int]:
@@ -178,4 +246,4 @@ def _seed_and_step(scenario: SumoScenario | None) -> tuple[int, int]:
         raise ParameterError(
             f"The seed or step-length of scenario.trace_scenario is no number ({error}): correct it"
         ) from error
-    return seed, max(step_us, _SUMO_RESOLUTION_US)
+    return seed, max(step_us, SUMO_RESOLUTION_US)
