@@ -12,7 +12,7 @@ import sumolib
 
 import sumo_net
 from sumo_net.files import parse_shape
-from sumo_net.osm_buildings import has_wall_at_street_level
+from sumo_net.osm_walls import has_wall_at_street_level
 from tests.sumo_net.maps import build, extract, lon_lat, square
 from twin.errors import ParameterError
 

@@ -1,19 +1,15 @@
 """Which of SUMO's polygons are buildings: those with a wall at street level, on the map."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sumo_net.osm_walls import WALL_KEYS, has_wall_at_street_level
 from twin.traffic.source import Scene
 
 OFF_MAP_M = 500.0
-
-_WITHOUT_WALLS = ("no", "roof", "carport", "canopy", "bridge", "underground")
-_NOT_AT_STREET_LEVEL = ("underground", "underwater", "roof", "rooftop", "overhead")
-_ABOVE_ANTENNAS_M = 2.0
 
 
 def is_building(polygon_type: str, parameter: Callable[[str], str | None]) -> bool:
@@ -21,19 +17,8 @@ def is_building(polygon_type: str, parameter: Callable[[str], str | None]) -> bo
     kind, _, subtype = polygon_type.partition(".")
     if kind != "building":
         return False
-    use = parameter("building") or subtype
-    if use in _WITHOUT_WALLS or subtype in _WITHOUT_WALLS or parameter("wall") == "no":
-        return False
-    if parameter("location") in _NOT_AT_STREET_LEVEL:
-        return False
-    if _number(parameter("building:min_level")) >= 1:
-        return False
-    if _number(parameter("min_height")) > _ABOVE_ANTENNAS_M:
-        return False
-    if levels := parameter("building:levels"):
-        return levels.strip() != "0"
-    # The tag `layer`, not the polygon's attribute, which is the order of drawing.
-    return _number(parameter("layer")) >= 0 and parameter("parking") != "underground"
+    tags = {key: value for key in WALL_KEYS if (value := parameter(key))}
+    return has_wall_at_street_level({"building": subtype or "yes", **tags})
 
 
 def outline(points_m: ArrayLike) -> NDArray[np.float64]:
@@ -61,9 +46,3 @@ def without_buildings_off_map(scene: Scene, notify: Callable[[str], None]) -> Sc
         "a wrong offset is the likely cause: convert them with `polyconvert --net-file NETWORK`."
     )
     return replace(scene, buildings=[scene.buildings[k] for k in np.flatnonzero(on_map)])
-
-
-def _number(text: str | None) -> float:
-    """The number that a tag begins with, as in "4.5 m"; else 0."""
-    found = re.match(r"\s*-?\d+(\.\d+)?", text or "")
-    return float(found[0]) if found else 0.0
