@@ -87,6 +87,11 @@ def test_a_long_gap_is_bridged_only_on_request(tmp_path):
     assert_true(run)
 
 
+def test_hours_without_a_vehicle_get_a_notice(tmp_path):
+    path = write(tmp_path / "t.csv", logged(lambda n: [0, 1, 4000]))
+    assert "no vehicle from 2 s to 4000 s" in play(path).notices[-1]
+
+
 def test_a_heading_turns_the_short_way(tmp_path):
     rows = [(0, "a", 500, 0, 10, 350), (1, "a", 500, 10, 10, 10)]
     run = play(write(tmp_path / "t.csv", rows, "t,id,x,y,speed,angle"), trace_step_s=0.5)

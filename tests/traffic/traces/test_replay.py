@@ -165,6 +165,7 @@ def test_xml_in_other_encodings(declared, saved, tmp_path):
         (HEADER + "0;;;;;\n", "no vehicle"),
         (HEADER + "0;a;1,500;0.5;0;0\n", "x of 'a' at 0 s is '1,500'"),
         (HEADER + "0;a;1;nan;0;0\n", "y of 'a'"),
+        (HEADER + "#REF!;a;1;1;0;0\n", "the time is '#REF!'"),
         (HEADER + "soon;a;1;1;0;0\n", "the time is 'soon'"),
         (HEADER + "0;a;1;1;0;0\n0;a;1;1;0;0\n", "'a' stands twice"),
         (HEADER + "0;a;1;1;0;0\n1;a;1", "line 3: 3 values under 6"),

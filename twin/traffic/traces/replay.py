@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # A network's bounds are those of its roads' middles: lanes and car parks lie a little outside.
 _OFF_MAP_M = 50.0
+_LONG_PAUSE_US = 3600 * 10**6
 _DOUBTS = {
     "speed_mps": "speeds are not the m/s that its positions show",
     "angle_deg": "angles are not the degrees clockwise from north that its positions show",
@@ -187,6 +188,12 @@ class Replay:
             frame = coming if coming and coming.time_us == time_us else Frame(time_us)
             if frame.states.ids != before.states.ids or frame.types != before.types:
                 roster.forget(self._taken_over(frame, before, holders))
+            if coming and coming.time_us - time_us > _LONG_PAUSE_US:
+                self._say_once(
+                    "pause",
+                    f"The trace has no vehicle from {show(time_us)} to {show(coming.time_us)}, and "
+                    "those steps count too: scenario.warmup_s and duration_s can leave them out.",
+                )
             self._check_on_map(frame)
             yield roster.snapshot(time_us, frame.states, partial(self._introduce, frame))
             before = frame

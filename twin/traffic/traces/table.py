@@ -32,6 +32,7 @@ _SEPARATORS = ";\t|, "
 _TITLE_LINES = 50
 _JUDGED_ROWS = 5000
 _PARQUET_BATCH_ROWS = 100_000
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # but no spreadsheet's error, such as #REF!
 _COMMA_NUMBER = re.compile(r"[-+]?[\d:]*,\d+([eE][-+]?\d+)?")
 
 
@@ -153,10 +154,10 @@ def _find_start(path: Path) -> tuple[int, str, list[str]]:
                 # A title's words may look like a header, but its commas then stay in them.
                 if separator != " " or not any(mark in line for mark in ";,|"):
                     return number + 1, separator, cells
-            elif len(cells) >= 4 and values >= 2 and not line.startswith(("#", "%")):
+            elif len(cells) >= 4 and values >= 2 and not _COMMENT.match(line):
                 above = _split(unknown[-1], separator) if unknown else []
                 return number, separator, above if len(above) == len(cells) else []
-        if line.strip() and not line.startswith(("#", "%")):
+        if line.strip() and not _COMMENT.match(line):
             unknown.append(line)
     return 0, ";", []
 
@@ -177,7 +178,7 @@ def _cells(path: Path, skipped: int, separator: str) -> Iterator[tuple[int, list
     try:
         for row in reader:
             cells = list(map(str.strip, row))
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not _COMMENT.match(cells[0]):
                 yield skipped + reader.line_num, cells
     except csv.Error as error:
         raise ParameterError(f"{path} is not valid CSV ({error}): save it again as CSV") from error
