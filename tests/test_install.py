@@ -109,7 +109,7 @@ def test_an_install_without_extras_runs_from_any_folder(kind, repository, tmp_pa
 
     # Kernels are cached for the user, so the install may be read-only.
     home = {"TWIN_CACHE": "", "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    compile_one = "import numpy, twin.draws; twin.draws.uniforms(numpy.arange(3), 0)"
+    compile_one = "import numpy, twin.numerics.draws as d; d.uniforms(numpy.arange(3), 0)"
     call(
         command.with_name("python"), "-c", compile_one, cwd=elsewhere, NUMBA_DISABLE_JIT="0", **home
     )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from twin.config import Settings, resolve
     from twin.controller.problem import Allocation, Problem
     from twin.record import Run, export, load
-    from twin.runner import run
+    from twin.runner.run import run
     from twin.simulation import Simulation
     from twin.study.paper.reproduction import reproduce
     from twin.study.sweeps import sweep
@@ -49,7 +49,7 @@ _HOMES = {
     "report": "twin.view.report",
     "reproduce": "twin.study.paper.reproduction",
     "resolve": "twin.config",
-    "run": "twin.runner",
+    "run": "twin.runner.run",
     "sweep": "twin.study.sweeps",
 }
 

@@ -14,19 +14,19 @@ import polars as pl
 from twin.config import Settings, resolve
 from twin.controller.problem import Scheduler
 from twin.controller.schedulers import is_thread_safe
+from twin.controller.schedulers.own import choose_scheduler, name_of
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts, assemble
 from twin.engine.warming import announcing_compilation, starting_numba, warm_kernels
 from twin.engine.workers import Workers
 from twin.errors import ParameterError
-from twin.own_scheduler import choose_scheduler, name_of
+from twin.numerics.units import US_PER_S
 from twin.radio.channel import POWER_LAW
 from twin.results.frames import Frames
 from twin.results.step import StepResult
 from twin.results.summary import Summary
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
 from twin.traffic.sumo.outputs import Outputs
-from twin.units import US_PER_S
 
 
 def _to_stderr(message: str) -> None:

@@ -11,7 +11,7 @@ import pytest
 
 import twin
 from twin.config import KEYS
-from twin.extras import require
+from twin.errors import require
 
 
 def test_help_imports_nothing_heavy():

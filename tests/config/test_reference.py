@@ -2,7 +2,7 @@ from pathlib import Path
 
 from twin.config import KEYS
 from twin.config.reference import renewed
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 
 def test_the_docs_list_every_setting_as_it_is():

@@ -11,7 +11,7 @@ from tests.controller.problems import as_matching, posed, problems
 from tests.made_up_traffic import crowd
 from tests.reference.matching import Cell
 from twin.controller.schedulers import BUILT_IN
-from twin.controller.schedulers import cluster_seats as seats
+from twin.controller.schedulers.cluster import seats
 
 cluster, dvrma = BUILT_IN["cluster"], BUILT_IN["dvrma"]
 

@@ -10,7 +10,7 @@ import twin
 from tests.controller.problems import posed, problems
 from tests.made_up_traffic import crowd
 from twin.controller.schedulers import BUILT_IN
-from twin.own_scheduler import choose_scheduler
+from twin.controller.schedulers.own import choose_scheduler
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = "examples/longest_wait_first.py"

@@ -8,8 +8,8 @@ import pytest
 import twin
 from tests.made_up_traffic import TABLES, block, crowd, drive, row_of
 from twin.config import KEYS
-from twin.engine.doubts import doubts
 from twin.engine.parts import assemble
+from twin.engine.setting_warnings import setting_warnings
 from twin.traffic.geo import utm
 from twin.traffic.source import Projection, Scene
 
@@ -67,7 +67,9 @@ def test_a_base_station_beyond_the_projection_is_refused():
 def test_latitude_before_longitude_is_doubted(lonlat, count):
     settings = twin.resolve(settings={"cells.positions_lonlat": [lonlat]})
     cells = [{"x_m": x, "y_m": y} for x, y, _ in assemble(settings, TOWN).base_stations_m]
-    assert ["longitude first" in each for each in doubts(settings, TOWN, cells)] == [True] * count
+    assert ["longitude first" in each for each in setting_warnings(settings, TOWN, cells)] == [
+        True
+    ] * count
 
 
 def test_a_run_warns_of_a_far_base_station_and_of_a_margin_that_is_ignored(tiny, tmp_path):

@@ -4,7 +4,7 @@ import polars as pl
 
 from twin.record import layout
 from twin.record.writer import TableWriter
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 TABLES = ("vehicles", "cycles", "duty_cycles")
 IDS = ["=1+1", "+plus", "-minus", "@at", "007", "车辆1"]

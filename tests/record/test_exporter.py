@@ -7,7 +7,7 @@ import pytest
 import twin
 from tests.record.made_up import IDS, write_run
 from twin.record import layout
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 
 def read_csv(path):

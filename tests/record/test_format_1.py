@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import twin
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 FOLDER = Path(__file__).with_name("format-1")
 COLUMNS = {

@@ -9,7 +9,7 @@ import twin
 from tests.record.made_up import IDS, write_run
 from twin.record import PartialRunWarning, layout
 from twin.record.scene import scene_to_table, table_to_buildings, table_to_lanes
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.traffic.source import Lane, Scene
 
 

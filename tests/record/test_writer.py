@@ -8,7 +8,7 @@ import pytest
 from tests.record.made_up import IDS, TABLES, Step, begin
 from twin.record import Run, layout, writer
 from twin.record.writer import TableWriter
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 
 def test_parts_read_in_order_with_plain_polars_and_steps_are_let_go(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ import polars as pl
 import twin
 from twin.record import layout
 from twin.record.scene import scene_to_table
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.traffic.source import Lane, Scene
 
 MARKUP = '</script><img src="x.png" onerror="window.ran=1"><!--{{7*7}}'

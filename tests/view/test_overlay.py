@@ -19,7 +19,7 @@ import twin
 from tests.view.screen import virtual_screen
 from twin.cli import main
 from twin.errors import StoppedByUser, TwinError
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.view import palette
 
 SMALL = ["--window-size", "500,400"]

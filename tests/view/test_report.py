@@ -15,7 +15,7 @@ import twin
 from tests.view.report_runs import IDS, Report, unpack, write_run
 from twin.cli import main
 from twin.record import PartialRunWarning
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.view.report import frames, page, totals
 from twin.view.report.streets import pack_streets
 from twin.view.report.subject import subjects_of

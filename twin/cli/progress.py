@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from twin.cli.output import show_size
-from twin.runner import Progress
+from twin.runner.run import Progress
 
 
 @contextmanager

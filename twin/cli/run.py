@@ -42,7 +42,7 @@ def run(
 
     from twin.cli.progress import progress_bar
     from twin.cli.summary import print_summary
-    from twin.runner import execute
+    from twin.runner.run import execute
 
     with progress_bar() as progress:
         recorded, error = execute(

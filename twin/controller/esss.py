@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Records, record_type
-from twin.jit import entry
-from twin.units import SUBFRAME_US
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, record_type
+from twin.numerics.jit import entry
+from twin.numerics.units import SUBFRAME_US
 
 NOTHING_HEARD_DBM = -200.0
 

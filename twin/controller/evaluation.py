@@ -5,7 +5,6 @@ An allocation is two arrays of one length: a user and a resource for each pair.
 
 import numpy as np
 
-from twin.arrays import Floats, Indices
 from twin.controller.instance import (
     Instance,
     is_unlicensed,
@@ -14,7 +13,8 @@ from twin.controller.instance import (
     subframe_of,
     unlicensed_allowed,
 )
-from twin.jit import entry
+from twin.numerics.arrays import Floats, Indices
+from twin.numerics.jit import entry
 from twin.radio.areas import penalty_area_m2, union_area_m2
 
 KEPT, TWICE, TOO_MANY_RESOURCES, TOO_MANY_USERS, TWO_V2I, CLOSED, NO_ANCHOR = range(7)

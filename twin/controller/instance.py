@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Singles
-from twin.draws import below, derive, purpose
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
+from twin.numerics.draws import below, derive, purpose
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.units import SUBFRAME_S
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.pathloss import inverse_cube, power_law
-from twin.units import SUBFRAME_S
 
 LOTS = 1 << 16
 _DEDICATED_FIRST = 1 << 6

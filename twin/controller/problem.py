@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Flags, Floats, Indices
 from twin.controller import evaluation
 from twin.controller.instance import Ends, Instance, received_rows_mw, signals_mw
-from twin.draws import name_key
 from twin.errors import ParameterError
-from twin.jit import entry
-from twin.units import SUBFRAME_S
+from twin.numerics.arrays import Flags, Floats, Indices
+from twin.numerics.draws import name_key
+from twin.numerics.jit import entry
+from twin.numerics.units import SUBFRAME_S
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from twin.arrays import Flags, Indices, Ints, Records
 from twin.controller.esss import Esss
 from twin.engine.parts import Parts
-from twin.jit import entry
+from twin.numerics.arrays import Flags, Indices, Ints, Records
+from twin.numerics.jit import entry
+from twin.numerics.units import SUBFRAME_US, US_PER_S
 from twin.radio.channel import Nodes
 from twin.radio.links import link_table
-from twin.units import SUBFRAME_US, US_PER_S
 from twin.users.population import Users
 from twin.users.roles import V2I, V2V_TX, VANET
 from twin.vanet.handover import ROSTER

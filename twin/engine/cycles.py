@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Ledger, Records, joined
 from twin.controller.esss import DUTY_CYCLE
 from twin.controller.problem import Scheduler
 from twin.engine.band import Band
 from twin.engine.parts import Parts
 from twin.engine.planning import Planner, Requests
 from twin.engine.workers import Workers, finished
-from twin.outcomes import PACKET
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Ledger, Records, joined
+from twin.numerics.units import SUBFRAME_US, US_PER_S, db_to_linear
 from twin.radio.areas import draw_radii_m
 from twin.radio.channel import Nodes
+from twin.radio.outcomes import PACKET
 from twin.radio.realised import FRAME, TRANSMISSION, Receivers, realising_jobs
 from twin.traffic.source import Snapshot
-from twin.units import SUBFRAME_US, US_PER_S, db_to_linear
 from twin.users.packets import Queues
 from twin.users.population import Population, Users
 from twin.users.roles import VANET

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from twin.arrays import Flags, Floats
 from twin.config.settings import MAX_COORDINATE_M, Settings
 from twin.controller.esss import Sharing
 from twin.controller.instance import Rules
 from twin.errors import ParameterError
-from twin.outcomes import BIN_M
+from twin.numerics.arrays import Flags, Floats
+from twin.numerics.units import SUBFRAME_US, US_PER_S, db_to_linear, s_to_us
 from twin.radio import areas
 from twin.radio.buildings import Walls, any_wall_near, index_walls
 from twin.radio.channel import POWER_LAW, TR37885, WINNER_B1, Channel, median_v2v_gain
+from twin.radio.outcomes import BIN_M
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
-from twin.units import SUBFRAME_US, US_PER_S, db_to_linear, s_to_us
 from twin.users.cells import grid_m, on_the_ground
 from twin.users.packets import Load
 from twin.users.population import Customs

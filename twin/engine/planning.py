@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Records
 from twin.controller.evaluation import KEPT, areas_m2, first_violation, planned_sinr
 from twin.controller.instance import Ends, Instance, fade_keys, received_mw
 from twin.controller.problem import Problem, Scheduler, as_allocation
-from twin.draws import derive, name_key
 from twin.engine.parts import Parts
 from twin.errors import ParameterError
-from twin.jit import entry
-from twin.outcomes import DELIVERED, NOISE, OWN_CELL_INTERFERENCE
+from twin.numerics.arrays import Flags, Floats, Indices, Records
+from twin.numerics.draws import derive, name_key
+from twin.numerics.jit import entry
 from twin.radio.channel import POWER_LAW, Nodes, gain_table
+from twin.radio.outcomes import DELIVERED, NOISE, OWN_CELL_INTERFERENCE
 from twin.radio.realised import DEDICATED, TRANSMISSION
 from twin.users.population import Users
 

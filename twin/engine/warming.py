@@ -13,11 +13,11 @@ import numpy as np
 from numba.core import event
 
 from twin.controller.problem import Problem, Scheduler
-from twin.draws import uniforms
 from twin.engine.cycles import Engine
 from twin.engine.parts import Parts
 from twin.engine.planning import Planner, Requests
 from twin.engine.workers import Workers, usable_cores
+from twin.numerics.draws import uniforms
 from twin.results.summary import Summary
 from twin.traffic.source import Newcomer, Snapshot
 from twin.users.population import Population

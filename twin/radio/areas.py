@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Ints
-from twin.draws import derive, exponential, mix, purpose
-from twin.jit import entry, inline, kernel
+from twin.numerics.arrays import Floats, Ints
+from twin.numerics.draws import derive, exponential, mix, purpose
+from twin.numerics.jit import entry, inline, kernel
 
 LOGARITHM, ROOT, FIXED = range(3)
 _RADIUS = purpose("radius")

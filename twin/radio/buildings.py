@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices
+from twin.numerics.arrays import Floats, Indices
 
 _MAX_TILES_ACROSS = 2000
 _WALLS_PER_TILE = 12  # a tile's walls are tested in one vectorised loop, so few large tiles win

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Singles
-from twin.draws import bell, mix, uniform
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
+from twin.numerics.draws import bell, mix, uniform
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.vectormath import from_db, log10
 from twin.radio.buildings import Walls
 from twin.radio.pathloss import (
     blockage_db,
@@ -22,7 +23,6 @@ from twin.radio.pathloss import (
 )
 from twin.radio.shadowing import held, shadow
 from twin.radio.sight import Undecided, mark_blocked, room_for_links
-from twin.vectormath import from_db, log10
 
 POWER_LAW, TR37885, WINNER_B1 = range(3)
 _VEHICLE_IN_THE_WAY = 4  # the link's process after the four of its shadowing

@@ -1,7 +1,7 @@
 """Rayleigh fading: one draw of |h0|² for each directed link and SPS cycle."""
 
-from twin.draws import derive, exponential, mix, purpose
-from twin.jit import inline
+from twin.numerics.draws import derive, exponential, mix, purpose
+from twin.numerics.jit import inline
 
 _FADING = purpose("fading")
 WHOLE_BAND = -1  # in place of a subchannel, where all fade alike

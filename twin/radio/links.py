@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.errors import ParameterError
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls
 from twin.radio.channel import (
     Channel,

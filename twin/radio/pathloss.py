@@ -5,8 +5,8 @@ The carrier enters as log10 of its frequency in GHz, which the caller takes once
 
 import math
 
-from twin.jit import inline
-from twin.vectormath import from_db, log10
+from twin.numerics.jit import inline
+from twin.numerics.vectormath import from_db, log10
 
 _NEPER_DB = 10.0 / math.log(10.0)
 _LOG_2_GHZ = math.log10(2.0)

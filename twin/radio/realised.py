@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Ints, Records, record_type
-from twin.jit import entry, inline, signed
-from twin.outcomes import (
+from twin.numerics.arrays import Floats, Indices, Ints, Records, record_type
+from twin.numerics.jit import entry, inline, signed
+from twin.numerics.units import SUBFRAME_US, US_PER_S
+from twin.radio.buildings import Walls
+from twin.radio.channel import Channel, Nodes, Row, is_cut, mean_gains, new_row
+from twin.radio.fading import WHOLE_BAND, fade, sender_key
+from twin.radio.outcomes import (
     DELIVERED,
     NOISE,
     OTHER_CELL_INTERFERENCE,
     OWN_CELL_INTERFERENCE,
     VANET_INTERFERENCE,
 )
-from twin.radio.buildings import Walls
-from twin.radio.channel import Channel, Nodes, Row, is_cut, mean_gains, new_row
-from twin.radio.fading import WHOLE_BAND, fade, sender_key
-from twin.units import SUBFRAME_US, US_PER_S
 
 DEDICATED = -1  # in place of an unlicensed channel
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from twin.draws import bell, mix
-from twin.jit import inline
+from twin.numerics.draws import bell, mix
+from twin.numerics.jit import inline
 
 # A value that is held over a length L has the correlation max(0, 1 − x/L), and exp(−x) is the
 # mixture of these with L ~ Gamma(2). Four lengths, at its odd octiles, come within 0.03 of it.

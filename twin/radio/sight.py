@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Flags, Floats, Indices
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Flags, Floats, Indices
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls
 
 _OPEN, _CLEAR, _BLOCKED = 0, 1, 2

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from twin.errors import ParameterError
 from twin.record import layout
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 DEFAULT_PARENT = Path("runs", "out")
 

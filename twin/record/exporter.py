@@ -15,7 +15,7 @@ from twin.errors import ParameterError
 from twin.record import layout
 from twin.record.figures import SUMMARY_TABLES
 from twin.record.reader import Run, load
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.traffic.source import Projection
 
 FORMATS = ("csv", "jsonl")

@@ -10,7 +10,7 @@ from typing import Any
 
 from twin.config.files import check_run_format, decode
 from twin.errors import ParameterError, TwinError
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 MANIFEST = "run.json"
 SUMMARY = "summary.json"

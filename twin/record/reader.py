@@ -15,7 +15,7 @@ from twin.errors import ParameterError
 from twin.record import layout
 from twin.record.claim import is_being_written
 from twin.record.scene import table_to_buildings, table_to_lanes
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.traffic.source import Lane, Projection, Scene
 
 

@@ -12,8 +12,8 @@ from twin.record import layout, manifest
 from twin.record.claim import Claim
 from twin.record.scene import scene_to_table
 from twin.record.writer import TableWriter, to_parquet
+from twin.results.tables import SCHEMAS
 from twin.simulation import Simulation
-from twin.tables import SCHEMAS
 
 
 class Recorder:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import polars as pl
 
 from twin.record import layout
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 # A part ends at this many rows over all tables, which keeps memory flat, or at this age, which
 # bounds what kill -9 can take.

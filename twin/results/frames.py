@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from twin.arrays import Floats, Indices, Records, joined
 from twin.controller.esss import DUTY_CYCLE
 from twin.engine.cycles import RadioStep
 from twin.engine.parts import Parts
-from twin.outcomes import DELIVERED, OUTCOMES, PACKET
+from twin.numerics.arrays import Floats, Indices, Records, joined
+from twin.numerics.units import US_PER_S
+from twin.radio.outcomes import DELIVERED, OUTCOMES, PACKET
 from twin.radio.realised import DEDICATED, TRANSMISSION
-from twin.tables import SCHEMAS
-from twin.units import US_PER_S
+from twin.results.tables import SCHEMAS
 from twin.users.roles import ROLES, VANET
 from twin.users.service import CELL_CYCLE
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from twin import outcomes as out
-from twin.arrays import Floats, Ints, Records
 from twin.engine.cycles import Engine, RadioStep
+from twin.numerics.arrays import Floats, Ints, Records
+from twin.numerics.units import US_PER_S
+from twin.radio import outcomes as out
 from twin.results.frames import TECHNOLOGIES, as_table
 from twin.results.tally import Delays, PacketTally, accounts, by_distance, jain, ratio
-from twin.units import US_PER_S
 from twin.users.roles import NO_RADIO, VANET
 
 _CELLULAR_CAUSES = (

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from twin.arrays import Floats, Ints, Ledger, Records, record_type
-from twin.jit import entry
-from twin.outcomes import BIN_M, DELIVERED, OUTCOMES
+from twin.numerics.arrays import Floats, Ints, Ledger, Records, record_type
+from twin.numerics.jit import entry
+from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
 
 _BY_VEHICLE = record_type(
     delivered=np.int64, lost=np.int64, delivered_bytes=np.int64, latency_us=np.int64

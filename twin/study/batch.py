@@ -13,7 +13,7 @@ from twin.config import Settings
 from twin.config.settings import Cells, Scenario, Sumo
 from twin.engine.workers import usable_cores
 from twin.errors import ParameterError, StoppedByUser, TwinError
-from twin.interruption import Interruption
+from twin.runner.interruption import Interruption
 from twin.study.executors import Submit, on_cluster, on_this_machine
 from twin.study.points import Job, Outcome, Point, software_digest
 from twin.study.store import Store

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from twin.extras import require
+from twin.errors import require
 from twin.view import palette
 
 if TYPE_CHECKING:

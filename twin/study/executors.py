@@ -7,8 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
-from twin.errors import ParameterError
-from twin.extras import require
+from twin.errors import ParameterError, require
 from twin.study.points import Job, Outcome
 from twin.study.processes import Processes
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from twin.errors import ParameterError
-from twin.outcomes import BIN_M
+from twin.radio.outcomes import BIN_M
 from twin.record.figures import metrics_of
 
 DEFAULT_METRICS = (

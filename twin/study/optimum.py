@@ -11,8 +11,8 @@ import polars as pl
 from twin.config import Resolved, Settings, with_changes
 from twin.controller.problem import Pairs, Problem, Scheduler
 from twin.controller.schedulers import BUILT_IN, find_scheduler
+from twin.controller.schedulers.own import choose_scheduler
 from twin.errors import ParameterError
-from twin.own_scheduler import choose_scheduler
 from twin.simulation import Simulation
 
 _TOLERANCE = 1e-6  # HiGHS's own, on the objective

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from twin.config import Settings, flatten
 from twin.config.values import show
-from twin.own_scheduler import choose_scheduler, source_hashes
+from twin.controller.schedulers.own import choose_scheduler, source_hashes
 from twin.traffic.options import Arguments, file_list
 from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
 

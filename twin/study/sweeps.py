@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from twin.config.values import show
-from twin.extras import require
+from twin.errors import require
 from twin.record.claim import DEFAULT_PARENT
 from twin.record.figures import metrics_of
-from twin.runner import print_notice
+from twin.runner.run import print_notice
 from twin.study.batch import Batch, Progress, check_workers, run_points
 from twin.study.drawing import files_of
 from twin.study.estimates import estimate

@@ -10,10 +10,9 @@ from typing import Any
 import polars as pl
 
 from twin.config import Settings, resolve
-from twin.errors import ParameterError, TwinError
-from twin.extras import require
+from twin.errors import ParameterError, TwinError, require
 from twin.record.claim import DEFAULT_PARENT
-from twin.runner import print_notice
+from twin.runner.run import print_notice
 from twin.study.batch import Progress, check_workers, run_points
 from twin.study.drawing import COLOURS, files_of, new_figure, render
 from twin.study.points import InputFiles, Point

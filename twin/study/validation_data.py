@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from twin.config.files import decode
 from twin.errors import ParameterError
-from twin.outcomes import BIN_M
+from twin.radio.outcomes import BIN_M
 
 PDR_FILE, CBR_FILE = "80211p_pdr.csv", "80211p_cbr.csv"
 

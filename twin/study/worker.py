@@ -18,7 +18,7 @@ from typing import Any
 from twin.config import Settings, resolve_with_origins, with_changes
 from twin.errors import ParameterError, TwinError
 from twin.record.layout import to_json
-from twin.runner import execute
+from twin.runner.run import execute
 from twin.simulation import Simulation
 from twin.study.points import SUMMARY, Job, Outcome, software_digest
 from twin.study.processes import IDLE_S, PATIENCE_S

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Singles
 from twin.config.settings import MAX_CELLS
 from twin.errors import ParameterError
+from twin.numerics.arrays import Floats, Indices, Singles
 
 _NEARBY_M = 50.0
 

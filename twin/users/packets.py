@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Indices, Ints, Ledger, Records, record_type
-from twin.draws import below, mix, purpose, uniform
-from twin.jit import entry, inline, kernel, signed
-from twin.outcomes import DELIVERED, LINK_ENDED, NO_RESOURCE, PACKET
+from twin.numerics.arrays import Indices, Ints, Ledger, Records, record_type
+from twin.numerics.draws import below, mix, purpose, uniform
+from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.units import SUBFRAME_US
 from twin.radio.channel import Nodes
-from twin.units import SUBFRAME_US
+from twin.radio.outcomes import DELIVERED, LINK_ENDED, NO_RESOURCE, PACKET
 from twin.users.population import Users
 
 _PHASE = purpose("packet phase")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints
-from twin.jit import entry, inline
+from twin.numerics.arrays import Flags, Floats, Indices, Ints
+from twin.numerics.jit import entry, inline
 
 
 def pair_up(x_m: Floats, y_m: Floats, z_m: Floats, range_m: float) -> Indices:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ledger, record_type
-from twin.draws import name_key
+from twin.numerics.arrays import Flags, Floats, Indices, Ledger, record_type
+from twin.numerics.draws import name_key
+from twin.numerics.units import US_PER_S
 from twin.radio.buildings import Walls
 from twin.radio.channel import Channel, Nodes, gain_table
 from twin.traffic.source import Snapshot
-from twin.units import US_PER_S
 from twin.users.cells import join_strongest
 from twin.users.pairs import pair_up
 from twin.users.roles import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Ints
-from twin.draws import purpose, uniforms
 from twin.errors import ParameterError
+from twin.numerics.arrays import Ints
+from twin.numerics.draws import purpose, uniforms
 from twin.traffic.source import Newcomer
 
 ROLES = ("none", "v2i", "v2v_idle", "vanet", "v2v_tx", "v2v_rx")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from twin.arrays import Indices, Records, record_type
-from twin.jit import entry, signed
-from twin.outcomes import DELIVERED
+from twin.numerics.arrays import Indices, Records, record_type
+from twin.numerics.jit import entry, signed
+from twin.numerics.units import SUBFRAME_US
+from twin.radio.outcomes import DELIVERED
 from twin.radio.realised import DEDICATED
-from twin.units import SUBFRAME_US
 
 # By vehicle number.
 SERVICE = record_type(

@@ -1,8 +1,8 @@
 """Channel access: carrier sense, AIFS, a back-off that freezes, and each station's next event."""
 
-from twin.arrays import Records
-from twin.draws import below, derive, purpose
-from twin.jit import inline, kernel, unsigned
+from twin.numerics.arrays import Records
+from twin.numerics.draws import below, derive, purpose
+from twin.numerics.jit import inline, kernel, unsigned
 from twin.vanet.phy import SLOT_US, Phy
 from twin.vanet.stations import NEVER, NONE, Air
 

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Records, Singles
-from twin.jit import entry, unsigned
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, Singles
+from twin.numerics.jit import entry, unsigned
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.links import Links
 from twin.vanet.stations import NEVER, Air

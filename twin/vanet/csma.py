@@ -6,10 +6,12 @@ is decoded if its worst SINR on the way allows.
 
 import numpy as np
 
-from twin.arrays import Flags, Records, Singles
-from twin.draws import mix, purpose, uniform
-from twin.jit import entry, inline, kernel, signed, unsigned
-from twin.outcomes import (
+from twin.numerics.arrays import Flags, Records, Singles
+from twin.numerics.draws import mix, purpose, uniform
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.units import SUBFRAME_US
+from twin.radio.fading import WHOLE_BAND, fade, sender_key
+from twin.radio.outcomes import (
     CELLULAR_INTERFERENCE,
     DELIVERED,
     EXPIRED,
@@ -20,8 +22,6 @@ from twin.outcomes import (
     UNHEARD,
     VANET_INTERFERENCE,
 )
-from twin.radio.fading import WHOLE_BAND, fade, sender_key
-from twin.units import SUBFRAME_US
 from twin.vanet.access import (
     ARRIVAL,
     END,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from twin.arrays import Indices, Records, record_type
-from twin.jit import entry, kernel, unsigned
-from twin.outcomes import LINK_ENDED
+from twin.numerics.arrays import Indices, Records, record_type
+from twin.numerics.jit import entry, kernel, unsigned
+from twin.radio.outcomes import LINK_ENDED
 from twin.vanet.csma import spread_frame, unlock
 from twin.vanet.stations import NEVER, NONE, Air, drop_head, generated_us, log_packet
 

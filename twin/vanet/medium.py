@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Records, joined
-from twin.outcomes import BIN_M, OUTCOMES, PACKET
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, joined
+from twin.numerics.units import SUBFRAME_US
 from twin.radio.links import Links
+from twin.radio.outcomes import BIN_M, OUTCOMES, PACKET
 from twin.radio.realised import FRAME
-from twin.units import SUBFRAME_US
 from twin.vanet.coupling import cellular_field_mw, heard_until_us, mean_heard_mw
 from twin.vanet.csma import run_cycle
 from twin.vanet.handover import hand_over

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from twin.arrays import Floats
-from twin.jit import inline, unsigned
-from twin.vectormath import log10
+from twin.numerics.arrays import Floats
+from twin.numerics.jit import inline, unsigned
+from twin.numerics.vectormath import log10
 
 BANDWIDTH_HZ = 10e6
 SLOT_US = 13

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Indices, Ints, Records, Singles, record_type
-from twin.draws import below, derive, mix, purpose, uniform
-from twin.jit import inline, kernel, unsigned
-from twin.outcomes import BIN_M
+from twin.numerics.arrays import Indices, Ints, Records, Singles, record_type
+from twin.numerics.draws import below, derive, mix, purpose, uniform
+from twin.numerics.jit import inline, kernel, unsigned
 from twin.radio.links import Links
+from twin.radio.outcomes import BIN_M
 from twin.vanet.phy import Phy
 
 NEVER = 2**62

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from twin.arrays import Flags
-from twin.units import SUBFRAME_US, US_PER_S
+from twin.numerics.arrays import Flags
+from twin.numerics.units import SUBFRAME_US, US_PER_S
 
 
 def asking(vehicles: pl.DataFrame, starts_s: pl.Series, packets: pl.DataFrame) -> Flags:

@@ -7,7 +7,7 @@ from twin.controller.schedulers.at_random import at_random
 from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.dvrma import dvrma
 from twin.controller.schedulers.exact import exact
-from twin.controller.schedulers.exact_program import highs
+from twin.controller.schedulers.exact.program import highs
 from twin.controller.schedulers.greedy import greedy
 from twin.errors import ParameterError
 

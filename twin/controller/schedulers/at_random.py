@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from twin.arrays import Indices
 from twin.controller.instance import Instance, is_unlicensed
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.matching import (
@@ -12,8 +11,9 @@ from twin.controller.schedulers.matching import (
     matched_pairs,
     may_join,
 )
-from twin.draws import below, derive, mix, purpose, shuffle
-from twin.jit import entry, kernel, signed
+from twin.numerics.arrays import Indices
+from twin.numerics.draws import below, derive, mix, purpose, shuffle
+from twin.numerics.jit import entry, kernel, signed
 
 _TURNS = purpose("random turns")
 

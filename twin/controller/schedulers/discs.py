@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Indices, Records, record_type
 from twin.controller.instance import Instance, position_m
-from twin.jit import entry, inline, kernel
+from twin.numerics.arrays import Indices, Records, record_type
+from twin.numerics.jit import entry, inline, kernel
 from twin.radio.areas import comes_before, overlap_m2
 
 NOBODY = -1

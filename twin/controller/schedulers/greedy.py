@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from twin.arrays import Indices
 from twin.controller.instance import Instance, resource_lot
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.matching import (
@@ -14,8 +13,9 @@ from twin.controller.schedulers.matching import (
     matched_pairs,
     may_join,
 )
-from twin.draws import shuffle
-from twin.jit import entry, kernel, signed
+from twin.numerics.arrays import Indices
+from twin.numerics.draws import shuffle
+from twin.numerics.jit import entry, kernel, signed
 
 
 def greedy(problem: Problem) -> Allocation:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.arrays import Floats, Indices
 from twin.controller.instance import (
     Instance,
     is_unlicensed,
@@ -21,7 +20,8 @@ from twin.controller.instance import (
     unlicensed_allowed,
 )
 from twin.controller.schedulers.discs import NOBODY, Discs, area_change_m2, no_discs
-from twin.jit import entry, inline, kernel, signed
+from twin.numerics.arrays import Floats, Indices
+from twin.numerics.jit import entry, inline, kernel, signed
 
 NO_SLOT = -1
 MIN_RISE = 1e-9  # a smaller rise of the objective is rounding

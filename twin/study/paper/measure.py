@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats
 from twin.config import Settings
 from twin.controller.evaluation import areas_m2
 from twin.controller.problem import Pairs, Problem, as_allocation
 from twin.controller.schedulers import find_scheduler
 from twin.controller.schedulers.dvrma import dvrma_history
 from twin.errors import TwinError
+from twin.numerics.arrays import Floats
+from twin.numerics.units import db_to_linear
 from twin.simulation import Simulation
-from twin.units import db_to_linear
 
 MEASURE = f"{__name__}:measure"
 SETTLED_WITHIN = 0.01

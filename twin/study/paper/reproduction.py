@@ -7,10 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from twin.errors import TwinError
-from twin.extras import require
+from twin.errors import TwinError, require
 from twin.record.claim import DEFAULT_PARENT
-from twin.runner import print_notice
+from twin.runner.run import print_notice
 from twin.study.batch import Progress, check_workers, run_points
 from twin.study.drawing import files_of
 from twin.study.paper import plan

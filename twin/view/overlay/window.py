@@ -12,10 +12,10 @@ import numpy as np
 from traci.exceptions import TraCIException
 
 from twin.errors import ParameterError, StoppedByUser, TwinError
+from twin.numerics.units import US_PER_S
 from twin.results.step import StepResult
 from twin.simulation import Simulation
 from twin.traffic import Gui
-from twin.units import US_PER_S
 from twin.view.overlay import layers, panel
 from twin.view.overlay.canvas import Canvas
 from twin.view.overlay.frame import Framer

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from twin.extras import require
+from twin.errors import require
 from twin.record import Run
 from twin.view.report import charts, figures, plots, provenance, replay
 from twin.view.report.subject import Subject, subjects_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 from twin.view.report.subject import Subject
 
 MAX_POINTS = 400  # of a curve over time

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
 from twin.controller.problem import Scheduler
-from twin.engine.doubts import doubts
+from twin.controller.schedulers.own import name_of
+from twin.engine.setting_warnings import setting_warnings
 from twin.errors import ParameterError, StoppedByUser
-from twin.interruption import Interruption
-from twin.own_scheduler import name_of
-from twin.pacing import Pacer
 from twin.record import Run, layout
 from twin.record.claim import fresh_folder
 from twin.record.manifest import changes_since
 from twin.record.recorder import Recorder
+from twin.runner.interruption import Interruption
+from twin.runner.pacing import Pacer
 from twin.simulation import Simulation, StepResult
 from twin.traffic.source import Gui
 
@@ -163,8 +163,10 @@ def execute(
                     watchers = [stack.enter_context(observe(simulation)) for observe in observers]
                 for change in changes_since(resolved.repeats or {}, recorder.manifest):
                     notify(f"warning: {change} since the first run, so the results may differ")
-                for doubt in doubts(resolved.settings, simulation.traffic.scene, simulation.cells):
-                    notify(f"warning: {doubt}")
+                for warning in setting_warnings(
+                    resolved.settings, simulation.traffic.scene, simulation.cells
+                ):
+                    notify(f"warning: {warning}")
                 loop.run(recorder, watchers, realtime, progress)
         except BaseException as caught:
             # Libraries turn a KeyboardInterrupt into errors of their own.

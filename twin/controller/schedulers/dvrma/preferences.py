@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Ints
 from twin.controller.instance import (
     LOTS,
     Instance,
@@ -25,7 +24,8 @@ from twin.controller.schedulers.matching import (
     joining_signal_mw,
     power_share,
 )
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Flags, Floats, Ints
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 
 # An entry is the bits of its SINR, which sort as the rate does. The lowest give way to the lot
 # that breaks ties and to the resource, which leaves the SINR six digits.

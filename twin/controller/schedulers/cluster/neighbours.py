@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Records, record_type
 from twin.controller.instance import Instance, position_m
-from twin.jit import entry, inline, kernel, signed
+from twin.numerics.arrays import Floats, Indices, Records, record_type
+from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.sorting import sort_by
 from twin.radio.areas import comes_before, overlap_m2
-from twin.sorting import sort_by
 
 _MOST_NEIGHBOURS = 10
 _SWEEP = (0.8, 0.6)  # a unit vector askew to the roads of a grid

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from twin.arrays import Floats, Indices
-from twin.jit import entry
+from twin.numerics.arrays import Floats, Indices
+from twin.numerics.jit import entry
 
 
 @entry

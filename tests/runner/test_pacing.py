@@ -1,6 +1,6 @@
 import pytest
 
-from twin.pacing import Pacer
+from twin.runner.pacing import Pacer
 
 
 def test_a_slow_step_makes_the_run_late_until_it_has_caught_up():

@@ -11,15 +11,15 @@ from polars.testing import assert_frame_equal
 
 from tests.made_up_traffic import TABLES, block, crowd, drive
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 OUTER = """from twin.inner import value
-from twin.jit import entry
+from twin.numerics.jit import entry
 
 @entry
 def outer():
     return value()
 """
-INNER = "from twin.jit import inline\n\n@inline\ndef value():\n    return {}\n"
+INNER = "from twin.numerics.jit import inline\n\n@inline\ndef value():\n    return {}\n"
 
 
 def python(code, folder=ROOT, **variables):
@@ -44,7 +44,7 @@ def small_runs():
 
 def test_plain_python_gives_the_compiled_tables():
     """It also checks every index, which compiled code does not."""
-    code = "import pickle, sys, tests.test_jit as t; pickle.dump(t.small_runs(), sys.stdout.buffer)"
+    code = f"import pickle, sys, {__name__} as t; pickle.dump(t.small_runs(), sys.stdout.buffer)"
     plain = pickle.loads(python(code, NUMBA_DISABLE_JIT="1"))
     for ours, compiled in zip(plain, small_runs(), strict=True):
         assert compiled.height
@@ -53,8 +53,7 @@ def test_plain_python_gives_the_compiled_tables():
 
 def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(tmp_path):
     package = tmp_path / "twin"
-    package.mkdir()
-    shutil.copy(ROOT / "twin" / "jit.py", package)
+    shutil.copytree(ROOT / "twin" / "numerics", package / "numerics")
     (package / "__init__.py").touch()
     (package / "outer.py").write_text(OUTER)
     code = "from twin.outer import outer; print(outer(), len(outer.stats.cache_hits))"
@@ -66,5 +65,5 @@ def test_a_kernel_is_cached_until_a_file_that_it_imports_changes(tmp_path):
 def test_a_cache_folder_that_cannot_be_written_gives_way_to_the_next(tmp_path):
     (tmp_path / "file").touch()
     folders = {"TWIN_CACHE": str(tmp_path / "file"), "NUMBA_CACHE_DIR": str(tmp_path / "next")}
-    printed = python("from twin.jit import cache_folder; print(cache_folder())", **folders)
+    printed = python("from twin.numerics.jit import cache_folder; print(cache_folder())", **folders)
     assert Path(printed.decode().strip()) == tmp_path / "next" / "kernels"

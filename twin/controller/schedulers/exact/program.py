@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.arrays import Floats, Ints
-from twin.errors import TwinError
-from twin.extras import require
+from twin.errors import TwinError, require
+from twin.numerics.arrays import Floats, Ints
 
 # Presolve and the heuristics cost these small programs more time than they save.
 _OPTIONS = {

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from twin.vectormath import from_db, ln, log10
+from twin.numerics.vectormath import from_db, ln, log10
 
 
 def test_logarithms():

@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import twin
-from twin.tables import SCHEMAS
+from twin.results.tables import SCHEMAS
 
 PACKETS = {"packets.model": "periodic", "record.tables": "all"}
 
@@ -124,7 +124,7 @@ def test_realtime_never_runs_ahead_of_the_wall_clock(tiny, tmp_path):
 
 
 def test_the_examples_of_the_python_page_run(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)

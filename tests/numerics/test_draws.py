@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from twin import draws
+from twin.numerics import draws
 
 KEYS = [draws.derive(7, index) for index in range(8000)]
 

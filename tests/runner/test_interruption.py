@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from twin import interruption
 from twin.errors import StoppedByUser
-from twin.interruption import Interruption
+from twin.runner import interruption
+from twin.runner.interruption import Interruption
 
 
 def test_a_signal_waits_for_the_step_and_the_handlers_come_back():

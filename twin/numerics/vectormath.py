@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from twin.jit import inline
+from twin.numerics.jit import inline
 
 _LN_2 = math.log(2.0)
 _LN_10 = math.log(10.0)

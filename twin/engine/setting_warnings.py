@@ -1,4 +1,4 @@
-"""Settings that are allowed, but on this network hardly what the user meant."""
+"""Warnings for settings that are valid but unlikely on this network."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,8 +10,9 @@ from twin.traffic.source import Scene
 FAR_M = 10_000
 
 
-def doubts(settings: Settings, scene: Scene, cells: Sequence[Mapping[str, float]]) -> Iterator[str]:
-    """A line for each. They are not refused, since the results are still well defined."""
+def setting_warnings(
+    settings: Settings, scene: Scene, cells: Sequence[Mapping[str, float]]
+) -> Iterator[str]:
     left, bottom, right, top = scene.bounds_m
     positions_m = np.array([(cell["x_m"], cell["y_m"]) for cell in cells])
     outside_m = np.hypot(*(positions_m - positions_m.clip((left, bottom), (right, top))).T)

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Ints
-from twin.jit import entry, inline, kernel, signed
-from twin.vectormath import ln
+from twin.numerics.arrays import Floats, Indices, Ints
+from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.vectormath import ln
 
 # The finaliser of SplitMix64 (Steele, Lea and Flood, 2014), with Stafford's constants.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twin.arrays import record_type
+from twin.numerics.arrays import record_type
 
 OUTCOMES = (
     "delivered",

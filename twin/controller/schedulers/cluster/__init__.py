@@ -6,17 +6,16 @@ unlicensed band is filled first, with whole bundles; docs/schedulers.md describe
 
 import numpy as np
 
-from twin.arrays import Floats, Indices
 from twin.controller.instance import Instance, unlicensed_allowed
 from twin.controller.problem import Allocation, Problem
-from twin.controller.schedulers.cluster_growth import grow_clusters
-from twin.controller.schedulers.cluster_neighbours import (
+from twin.controller.schedulers.cluster.growth import grow_clusters
+from twin.controller.schedulers.cluster.neighbours import (
     Neighbours,
     added_penalty,
     covered,
     find_neighbours,
 )
-from twin.controller.schedulers.cluster_seats import (
+from twin.controller.schedulers.cluster.seats import (
     DEDICATED,
     NOWHERE,
     UNLICENSED,
@@ -36,9 +35,10 @@ from twin.controller.schedulers.cluster_seats import (
     vacate,
     worth_leaving,
 )
-from twin.draws import below, derive, mix, shuffle
-from twin.jit import entry, inline, kernel, signed
-from twin.sorting import sort_by
+from twin.numerics.arrays import Floats, Indices
+from twin.numerics.draws import below, derive, mix, shuffle
+from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.sorting import sort_by
 
 _PATIENCE = 50  # exchanges in a row that seat nobody new, before the search ends
 

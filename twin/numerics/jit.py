@@ -22,7 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from twin\.([\w.]+) import", re.MULTILINE)
 
 
@@ -87,7 +87,7 @@ def _fingerprint(source: Path) -> str:
     text = source.read_bytes()
     digest = hashlib.sha256(text)
     for module in _IMPORT.findall(text):
-        imported = _PACKAGE.joinpath(*module.decode().split(".")).with_suffix(".py")
-        if imported.is_file():
+        place = _PACKAGE.joinpath(*module.decode().split("."))
+        for imported in filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py")):
             digest.update(_fingerprint(imported).encode())
     return digest.hexdigest()[:16]

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Records, record_type
 from twin.controller.instance import Instance, received_row_mw, signal_row
-from twin.controller.schedulers.cluster_neighbours import Neighbours, added_penalty
-from twin.controller.schedulers.cluster_seats import (
+from twin.controller.schedulers.cluster.neighbours import Neighbours, added_penalty
+from twin.controller.schedulers.cluster.seats import (
     DEDICATED,
     NOWHERE,
     UNLICENSED,
@@ -25,8 +24,9 @@ from twin.controller.schedulers.cluster_seats import (
     resources_of,
     vacate,
 )
-from twin.draws import below, derive, uniform
-from twin.jit import entry, inline, kernel, signed
+from twin.numerics.arrays import Floats, Indices, Records, record_type
+from twin.numerics.draws import below, derive, uniform
+from twin.numerics.jit import entry, inline, kernel, signed
 
 _PATIENCE = 20  # bundles in a row that find no place, before a subframe counts as full
 _SAMPLES = 16  # other users on whom a link's hardiness is judged

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import (
     Instance,
     is_unlicensed,
@@ -18,8 +17,9 @@ from twin.controller.instance import (
     signals_mw,
     subframe_of,
 )
-from twin.draws import below, derive, purpose, shuffle
-from twin.jit import entry, inline, kernel, signed
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, record_type
+from twin.numerics.draws import below, derive, purpose, shuffle
+from twin.numerics.jit import entry, inline, kernel, signed
 
 NOWHERE = -1
 DEDICATED, UNLICENSED = range(2)

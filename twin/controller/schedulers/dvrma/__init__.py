@@ -9,11 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Floats, Indices, Ints, Records, record_type
 from twin.controller.instance import Instance, is_unlicensed, subframe_of
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.at_random import take_empty_dedicated
 from twin.controller.schedulers.discs import NOBODY
+from twin.controller.schedulers.dvrma.preferences import (
+    END_OF_LIST,
+    Preferences,
+    expire,
+    no_preferences,
+    renew_claim,
+    renew_lists,
+    resource_in,
+)
 from twin.controller.schedulers.matching import (
     MIN_RISE,
     NO_SLOT,
@@ -30,17 +38,9 @@ from twin.controller.schedulers.matching import (
     rival_slot,
     worth_change,
 )
-from twin.controller.schedulers.preferences import (
-    END_OF_LIST,
-    Preferences,
-    expire,
-    no_preferences,
-    renew_claim,
-    renew_lists,
-    resource_in,
-)
-from twin.draws import below, derive, mix, purpose, shuffle
-from twin.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.arrays import Floats, Indices, Ints, Records, record_type
+from twin.numerics.draws import below, derive, mix, purpose, shuffle
+from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 
 # One pair made or undone. The rows of one `move` happen together; move 0 is the random start.
 CHANGE = record_type(

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.arrays import Flags, Floats, Ints
 from twin.controller.problem import Allocation, Problem
 from twin.controller.schedulers.cluster import cluster
-from twin.controller.schedulers.exact_program import Program
+from twin.controller.schedulers.exact.program import Program
 from twin.controller.schedulers.matching import MIN_RISE
 from twin.errors import ParameterError
-from twin.jit import entry
+from twin.numerics.arrays import Flags, Floats, Ints
+from twin.numerics.jit import entry
 from twin.radio.areas import comes_before, overlap_m2
 
 MAX_GROUPS = 100_000

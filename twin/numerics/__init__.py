@@ -1,0 +1,1 @@
+"""Units, arrays, draws, and what kernels are made with."""

@@ -1,0 +1,1 @@
+"""A simulation run into a folder, with signals and the wall clock."""
