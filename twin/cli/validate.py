@@ -13,7 +13,11 @@ from twin.errors import TwinError
 def validate(
     data: Annotated[
         Path,
-        typer.Argument(metavar="DATA", help="The folder of 80211p_pdr.csv and 80211p_cbr.csv."),
+        typer.Argument(
+            metavar="DATA",
+            help="A clone of github.com/msepulcre/IEEE802.11p-model, a folder around or in it, "
+            "or the folder of 80211p_pdr.csv and 80211p_cbr.csv.",
+        ),
     ],
     config: Annotated[
         Path | None,

@@ -17,9 +17,10 @@ from twin.study.batch import Progress, check_workers, run_points
 from twin.study.drawing import COLOURS, files_of, new_figure, render
 from twin.study.points import InputFiles, Point
 from twin.study.store import Store
-from twin.study.validation_data import Configuration, Curve, read_curves
+from twin.study.validation.curves import Configuration, Curve
+from twin.study.validation.published import read_curves
 
-EXPERIMENT = Path(__file__).parents[2] / "runs" / "validate-80211p.toml"
+EXPERIMENT = Path(__file__).parents[3] / "runs" / "validate-80211p.toml"
 PDR_LIMIT, CBR_LIMIT = 0.03, 0.04
 RESULTS, FIGURE = "results.csv", "validation-80211p"
 
@@ -45,6 +46,7 @@ def validate(
     """Run each configuration that the folder `data` has a curve for, and compare.
 
     Args:
+        data: A clone of the authors' repository, or a folder with their curves as CSV.
         config: The settings that all curves share; runs/validate-80211p.toml by default.
         out: The study's folder; runs/out/validate by default. Finished points are reused.
 

@@ -2,51 +2,20 @@
 
 import csv
 import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from twin.config.files import decode
 from twin.errors import ParameterError
 from twin.radio.outcomes import BIN_M
+from twin.study.validation.curves import Configuration, Curve
 
 PDR_FILE, CBR_FILE = "80211p_pdr.csv", "80211p_cbr.csv"
 
 
-class Configuration(NamedTuple):
-    """The columns that tell one curve from another."""
-
-    veh_per_km: float
-    rate_mbps: float
-    pkt_per_s: float
-    tx_dbm: float
-    payload_bytes: float
-
-    @property
-    def name(self) -> str:
-        return "{:g} veh/km, {:g} Mbit/s, {:g}/s, {:g} dBm, {:g} B".format(*self)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {
-            "scenario.vehicles_per_km": self.veh_per_km,
-            "vanet.rate_mbps": self.rate_mbps,
-            "vanet.packets_per_s": self.pkt_per_s,
-            "vanet.tx_power_dbm": self.tx_dbm,
-            "vanet.min_bytes": self.payload_bytes,
-            "vanet.max_bytes": self.payload_bytes,
-        }
-
-
-class Curve(NamedTuple):
-    pdr: dict[float, float]  # by distance in metres
-    cbr: float | None
-
-
-def read_curves(folder: str | os.PathLike[str]) -> dict[Configuration, Curve]:
+def read_csv_files(folder: Path) -> dict[Configuration, Curve]:
     """Raises ParameterError, with the file and line, for anything that cannot be compared."""
-    folder = Path(os.path.expanduser(folder))
     busy = {key[0]: cbr for key, cbr in _ratios(folder / CBR_FILE, "cbr").items()}
     curves: dict[Configuration, Curve] = {}
     for (given, distance_m), pdr in _ratios(folder / PDR_FILE, "pdr", "distance_m").items():

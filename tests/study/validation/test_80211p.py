@@ -11,9 +11,10 @@ import twin
 from twin.cli import main
 from twin.study import validation
 from twin.study.sweep_file import read_sweep
-from twin.study.validation_data import CBR_FILE, PDR_FILE, Configuration, Curve, read_curves
+from twin.study.validation import Configuration, Curve, read_curves
+from twin.study.validation.csv_files import CBR_FILE, PDR_FILE
 
-RUNS = Path(__file__).parents[2] / "runs"
+RUNS = Path(__file__).parents[3] / "runs"
 HEADER = "veh_per_km,rate_mbps,pkt_per_s,tx_dbm,payload_bytes"
 LIGHT = Configuration(60, 18, 10, 23, 190)
 PDR = f"{HEADER},distance_m,pdr\n60,18,10,23,190,25,0.99\n60,18,10,23,190,550,0\n"
@@ -129,7 +130,7 @@ def test_bad_data_is_refused_before_anything_runs(tmp_path, pdr, message):
 
 
 def test_a_missing_folder_is_named(tmp_path):
-    with pytest.raises(twin.ParameterError, match=r"nowhere.*Give the folder"):
+    with pytest.raises(twin.ParameterError, match=r"nowhere.*git clone"):
         validation.validate(tmp_path / "nowhere")
 
 
