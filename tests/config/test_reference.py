@@ -12,7 +12,7 @@ def test_the_docs_list_every_setting_as_it_is():
 
 
 def test_the_docs_explain_every_column():
-    page = (Path(__file__).parents[2] / "docs" / "run-folder.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
     for table, schema in SCHEMAS.items():
         section = page.partition(f"### {table}:")[2].partition("\n#")[0]
         assert [column for column in schema if f"`{column}`" not in section] == []

@@ -150,11 +150,11 @@ def test_the_example_serves_everyone_in_turn_and_stands_in_the_guide():
     assert figures["active"] > 200  # of 300 dedicated places
     assert figures["served_users"] == pytest.approx(figures["active"] / 3, rel=0.05)
     assert served > 0.99  # of about 700 users, in ten cycles with places for 100
-    assert (ROOT / EXAMPLE).read_text() in (ROOT / "docs/own-scheduler.md").read_text()
+    assert (ROOT / EXAMPLE).read_text() in (ROOT / "docs/schedulers.md").read_text()
 
 
 def test_the_guide_names_all_that_a_problem_offers():
-    guide = (ROOT / "docs/own-scheduler.md").read_text()
+    guide = (ROOT / "docs/schedulers.md").read_text()
     public = {name for name in dir(twin.Problem) if name[0] != "_"}
     public |= twin.Problem.__dataclass_fields__.keys()
     assert not [name for name in public if f"`{name}`" not in guide and f"`{name}(" not in guide]

@@ -1,4 +1,4 @@
-"""The tables of a run: their columns and types. docs/run-folder.md says what they mean."""
+"""The tables of a run: their columns and types. docs/results.md says what they mean."""
 
 import polars as pl
 

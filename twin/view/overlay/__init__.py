@@ -1,4 +1,4 @@
-"""The radio, drawn over the traffic in sumo-gui. docs/gui.md says what is shown."""
+"""The radio, drawn over the traffic in sumo-gui. docs/viewing.md says what is shown."""
 
 from twin.view.overlay.window import Window
 
