@@ -12,16 +12,19 @@ from typing import Any, Self
 import polars as pl
 
 from twin.config import Settings, resolve
+from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
-from twin.controller.schedulers import is_thread_safe
-from twin.controller.schedulers.own import choose_scheduler, name_of
-from twin.engine.cycles import Engine
+from twin.controller.schedulers import scheduler_of
+from twin.engine.engine import Engine
 from twin.engine.parts import Parts, assemble
+from twin.engine.planning_ahead import fastest_engine
+from twin.engine.threads import Threads
+from twin.engine.timing import Stopwatch
 from twin.engine.warming import announcing_compilation, starting_numba, warm_kernels
-from twin.engine.workers import Workers
 from twin.errors import ParameterError
 from twin.numerics.units import US_PER_S
-from twin.radio.channel import POWER_LAW
+from twin.radio.areas import radius_m
+from twin.radio.laws import POWER_LAW
 from twin.results.frames import Frames
 from twin.results.step import StepResult
 from twin.results.summary import Summary
@@ -37,7 +40,8 @@ def _to_stderr(message: str) -> None:
 class _Started:
     traffic: Traffic
     engine: Engine
-    workers: Workers
+    threads: Threads
+    stopwatch: Stopwatch
     summary: Summary
 
 
@@ -75,10 +79,7 @@ class Simulation:
         name = name_of(scheduler) if callable(scheduler) else scheduler
         self.settings = resolve(scenario, scheduler=name, **options)
         check_scenario(self.settings)
-        self._in_order = not is_thread_safe(self.settings.scheduler.name)
-        self._scheduler = choose_scheduler(
-            self.settings, scheduler if callable(scheduler) else None
-        )
+        self._scheduler = scheduler_of(self.settings, scheduler if callable(scheduler) else None)
         self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
             "lookahead": lookahead,
@@ -102,11 +103,12 @@ class Simulation:
                 cleanup.callback(traffic.close)
             parts = assemble(self.settings, traffic.scene)
             self._say_what_is_assumed(parts)
-            warm_kernels(parts, None if self._in_order else self._scheduler)
-            workers = Workers(self.settings.threads)
-            cleanup.callback(workers.close)
-            engine = Engine(parts, traffic.seed, self._scheduler, workers, in_order=self._in_order)
-            self._state = _Started(traffic, engine, workers, Summary(engine, traffic.step_us))
+            warm_kernels(parts, self._scheduler)
+            threads = Threads(self.settings.threads)
+            cleanup.callback(threads.close)
+            engine = fastest_engine(parts, traffic.seed, self._scheduler, threads)
+            summary = Summary(engine, traffic.step_us)
+            self._state = _Started(traffic, engine, threads, Stopwatch(engine), summary)
             self._steps = steps = self._lockstep(self._state)
             cleanup.callback(steps.close)
             self._cleanup = cleanup.pop_all()
@@ -132,8 +134,9 @@ class Simulation:
             if frames is None:  # the radio's clock starts at the first recorded step
                 origin_us = snapshot.time_us
                 frames = Frames(engine.parts, origin_us, engine.population.ids)
+            state.threads.expect(snapshot.vehicle.size)
             radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
-            state.workers.run("radio", state.summary.add, radio)
+            state.summary.add(radio)
             self._outputs.accept()
             yield StepResult(step, snapshot.time_us / US_PER_S, radio, frames)
             asked_s = time.perf_counter()
@@ -163,18 +166,16 @@ class Simulation:
         parts = self._started().engine.parts
         return {
             "penalty_per_m2": parts.rules.penalty,
-            "radius_m": parts.radius_m,
+            "radius_m": radius_m(parts.cellular.radius_law, 1.0),
             "environment": parts.environment,
             "buildings": len(parts.scene.buildings) if parts.walls.columns else 0,
-            "plan_is_outcome": parts.plan_is_outcome,
+            "plan_is_outcome": parts.rules.plan_is_outcome,
         }
 
     @property
     def timing_s(self) -> dict[str, float]:
-        """The wall time spent waiting for SUMO, and in each other part over all threads."""
-        spent_s = self._started().workers.spent_s
-        parts = {part: spent_s.get(part, 0.0) for part in ("radio", "vanet", "scheduling")}
-        return {"sumo": self._waited_for_sumo_s, **parts}
+        """The wall time spent waiting for SUMO, and in each other part."""
+        return {"sumo": self._waited_for_sumo_s, **self._started().stopwatch.spent_s}
 
     def summary(self) -> dict[str, Any]:
         """The headline figures of the steps so far."""
@@ -195,7 +196,7 @@ class Simulation:
         if not self.settings.radio.buildings:
             return
         # The built-in grid is the paper's own scenario: its buildings surprise nobody.
-        if parts.channel.model == POWER_LAW:
+        if parts.propagation.law == POWER_LAW:
             if parts.scene.buildings and self.settings.scenario.source != "urban":
                 self._notify(
                     f"The scenario's {len(parts.scene.buildings):,} buildings block no link, as "

@@ -5,7 +5,7 @@ import platform
 import sys
 
 from tests.benchmarks import show
-from twin.engine.workers import usable_cores
+from twin.engine.threads import usable_cores
 
 NAMES = ("grid", "cycle", "growth", "start", "cluster", "ns3", "overlay")
 

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 import twin
 from tests.controller.problems import posed, problems
 from tests.made_up_traffic import crowd
-from twin.controller.schedulers import BUILT_IN
-from twin.controller.schedulers.own import choose_scheduler
+from twin.controller.schedulers import BUILT_IN, scheduler_of
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = "examples/longest_wait_first.py"
@@ -39,7 +38,7 @@ def problem():
 
 def load(source, name="mine.py:schedule"):
     Path("mine.py").write_bytes(source if isinstance(source, bytes) else source.encode())
-    return choose_scheduler(twin.resolve(scheduler=name))
+    return scheduler_of(twin.resolve(scheduler=name))
 
 
 def test_a_file_a_module_and_a_function_give_the_same_run_and_are_hashed(run, tmp_path):

@@ -4,7 +4,8 @@ import numpy as np
 
 import twin
 from twin.engine.parts import assemble
-from twin.radio.channel import Nodes, gain_table
+from twin.radio.mean_gain import gain_table
+from twin.radio.paths import Nodes
 from twin.traffic.source import Scene
 
 BARE_3GPP = {"radio.channel": "tr37885"}
@@ -28,5 +29,5 @@ def loss_db(settings, positions_m, buildings=(), *, to_base_stations=False, **st
     parts = parts_for(settings, buildings)
     nodes = nodes_at([(0, 0), *positions_m], 1 if to_base_stations else None, **state)
     everyone = np.arange(nodes.key.size, dtype=np.int32)
-    gains = gain_table(parts.channel, parts.walls, nodes, everyone[:1], everyone[1:])
+    gains = gain_table(parts.propagation, parts.walls, nodes, everyone[:1], everyone[1:])
     return -10 * np.log10(gains[0].astype(float))

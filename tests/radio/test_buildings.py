@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 
 from tests.made_up_traffic import block, drive
 from tests.radio.antennas import BARE_3GPP, nodes_at, parts_for
-from twin.radio.channel import gain_table
 from twin.radio.links import link_table
+from twin.radio.mean_gain import gain_table
 
 
 def blocked_by_twin(buildings, positions_m):
     """(n, n): where buildings change the gain."""
     nodes, everyone = nodes_at(positions_m), np.arange(len(positions_m), dtype=np.int32)
     gains = [
-        gain_table(parts.channel, parts.walls, nodes, everyone, everyone)
+        gain_table(parts.propagation, parts.walls, nodes, everyone, everyone)
         for parts in (parts_for(BARE_3GPP, buildings), parts_for(BARE_3GPP))
     ]
     return gains[0] != gains[1]
@@ -77,7 +77,7 @@ def test_a_link_table_holds_just_the_links_within_the_cutoff(
     positions_m = rng.uniform(-700, 700, (200, 2))
     nodes, sources = nodes_at(positions_m), np.arange(0, 200, 2, dtype=np.int32)
     targets = rng.permutation(200)[:count].astype(np.int32)
-    links = link_table(parts.channel, parts.walls, nodes, sources, targets, keep_m)
+    links = link_table(parts.propagation, parts.walls, nodes, sources, targets, keep_m)
 
     distance_m = np.linalg.norm(positions_m[sources, None] - positions_m[targets], axis=2)
     blocked = blocked_by_shapely(buildings, positions_m)[np.ix_(sources, targets)]
@@ -85,7 +85,7 @@ def test_a_link_table_holds_just_the_links_within_the_cutoff(
     kept = distance_m <= limit_m
     listed = np.repeat(np.arange(sources.size), np.diff(links.start)), links.target
     assert sorted(zip(*listed, strict=True)) == sorted(zip(*np.nonzero(kept), strict=True))
-    gains = gain_table(parts.channel, parts.walls, nodes, sources, targets)
+    gains = gain_table(parts.propagation, parts.walls, nodes, sources, targets)
     itself = sources[:, None] == targets
     gains[itself], distance_m[itself] = 0, np.inf
     np.testing.assert_allclose(links.gain, gains[listed], rtol=1e-5)

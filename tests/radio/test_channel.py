@@ -7,7 +7,7 @@ from scipy import stats
 import twin
 from tests.made_up_traffic import block
 from tests.radio.antennas import BARE_3GPP, loss_db, nodes_at, parts_for
-from twin.radio.channel import gain_table
+from twin.radio.mean_gain import gain_table
 
 WALL = [block(2, -1000, 3, 1000)]
 HIGHWAY = {"radio.environment": "highway"}
@@ -159,5 +159,5 @@ def test_a_link_has_the_same_mean_gain_both_ways():
     nodes = nodes_at(rng.uniform(-300, 300, (80, 2)), 77, odometer_m=rng.uniform(0, 500, 80))
     parts = parts_for({"preset": "3gpp"}, [block(-50, -50, 50, 50)])
     everyone = np.arange(80, dtype=np.int32)
-    gains = gain_table(parts.channel, parts.walls, nodes, everyone, everyone)
+    gains = gain_table(parts.propagation, parts.walls, nodes, everyone, everyone)
     np.testing.assert_allclose(gains, gains.T, rtol=1e-6)

@@ -1,1 +1,1 @@
-"""The base station: ESSS shares the band, a scheduler allocates the resources."""
+"""The base stations: a scheme shares the unlicensed band, and a scheduler allocates resources."""

@@ -22,7 +22,7 @@ KEPT, TWICE, TOO_MANY_RESOURCES, TOO_MANY_USERS, TWO_V2I, CLOSED, NO_ANCHOR = ra
 
 @entry
 def planned_sinr(p: Instance, user: Indices, resource: Indices) -> tuple[Floats, Floats]:
-    """Each pair's SINR, and its share of the user's power."""
+    """Each pair's SINR, equations (9) and (10), and its share of the user's power."""
     share = np.ones(user.size)
     if p.rules.share_power:
         in_subframe = np.zeros((p.rules.subframes, p.demand.size), np.int32)
@@ -54,7 +54,7 @@ def planned_sinr(p: Instance, user: Indices, resource: Indices) -> tuple[Floats,
 
 @entry
 def areas_m2(p: Instance, user: Indices, resource: Indices) -> tuple[float, float]:
-    """The penalty area and the true union, each summed over the subframes."""
+    """The penalty area C of equation (18), and beside it the true union of the discs."""
     users = p.demand.size
     has_disc = np.zeros((p.rules.subframes, users), np.bool_)
     for pair in range(user.size):
@@ -76,7 +76,11 @@ def areas_m2(p: Instance, user: Indices, resource: Indices) -> tuple[float, floa
 
 @entry
 def first_violation(p: Instance, user: Indices, resource: Indices) -> tuple[int, int]:
-    """The first constraint that is broken, or KEPT, and the pair that breaks it."""
+    """The first of the constraints (15a) to (15d) that is broken, or KEPT, and the pair.
+
+    (15d) asks for a dedicated resource in every subframe, which T > S rules out. In its place
+    stands the anchor, condition 6 of the paper's matching.
+    """
     resources = p.rules.subframes * p.rules.subchannels
     holders = np.empty((resources, p.rules.users_per_resource), np.int32)
     count = np.zeros(resources, np.int32)

@@ -14,7 +14,7 @@ from twin.numerics.draws import below, derive, purpose
 from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 from twin.numerics.units import SUBFRAME_S
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
-from twin.radio.pathloss import inverse_cube, power_law
+from twin.radio.laws.power_law import inverse_cube, power_law
 
 LOTS = 1 << 16
 _DEDICATED_FIRST = 1 << 6
@@ -113,7 +113,7 @@ def resource_lot(p: Instance, resource: int) -> int:
 
 @inline
 def position_m(p: Instance, ends: Ends, user: int, subframe: int) -> tuple[float, float]:
-    """p + v · t_w, with the paper's waiting time."""
+    """p + v · t_w, with the waiting time of equation (3)."""
     i, waiting_s = unsigned(user), p.ahead_s + subframe * SUBFRAME_S
     return ends.x_m[i] + ends.vx_mps[i] * waiting_s, ends.y_m[i] + ends.vy_mps[i] * waiting_s
 
@@ -133,7 +133,7 @@ def _band(p: Instance, resource: int) -> int:
 
 @inline
 def received_mw(p: Instance, sender: int, listener: int, resource: int) -> float:
-    """At the receiver of user `listener`, from the transmitter of user `sender` at full power."""
+    """Equations (2) and (3): from `sender`'s transmitter at full power to `listener`'s receiver."""
     power_mw = p.rx_scale_mw[listener]
     if p.rules.exponent > 0:
         distance_m2 = _distance_m2(p, sender, listener, subframe_of(p, resource))

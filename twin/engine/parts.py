@@ -1,29 +1,34 @@
 """From settings to the small frozen records that the radio, VANET and controller work with."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from twin.config.settings import MAX_COORDINATE_M, Settings
-from twin.controller.esss import Sharing
+from twin.controller import base_stations
 from twin.controller.instance import Rules
+from twin.controller.sharing.scheme import Sharing
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats
 from twin.numerics.units import SUBFRAME_US, US_PER_S, db_to_linear, s_to_us
 from twin.radio import areas
 from twin.radio.buildings import Walls, any_wall_near, index_walls
-from twin.radio.channel import POWER_LAW, TR37885, WINNER_B1, Channel, median_v2v_gain
+from twin.radio.laws import LAWS, POWER_LAW
+from twin.radio.link_models import LINK_MODELS
 from twin.radio.outcomes import BIN_M
+from twin.radio.paths import Nodes, Propagation
+from twin.radio.unicast import Receivers
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
 from twin.users.cells import grid_m, on_the_ground
-from twin.users.packets import Load
-from twin.users.population import Customs
+from twin.users.population import AssignmentRules
+from twin.users.queues import Load
 from twin.users.roles import Shares
+from twin.vanet import network
 from twin.vanet import phy as dot11p
 
-_MODELS = {"power-law": POWER_LAW, "tr37885": TR37885, "winner-b1": WINNER_B1}
+_LONGEST_PERIOD_US = 1e17  # stands in for a station that never sends
 
 
 @dataclass(frozen=True)
@@ -32,91 +37,85 @@ class Parts:
 
     settings: Settings
     scene: Scene
-    channel: Channel
+    propagation: Propagation
     walls: Walls
     base_stations_m: Floats  # (cells, 3): x, y, and the height of the ground
-    customs: Customs
-    radius_law: areas.RadiusLaw
-    rules: Rules
+    assignment: AssignmentRules
     sharing: Sharing
-    phy: dot11p.Phy
+    cellular: base_stations.Setup
     load: Load | None  # None: every user always asks for S resources
+    vanet: network.Setup
+    cycle_us: int
+    span_us: int  # the longest that mean gains hold: a whole number of cycles
+    range_m: float  # of the last distance bin
+    near_m: float
 
     @property
-    def cycle_us(self) -> int:
-        return self.rules.subframes * SUBFRAME_US
+    def rules(self) -> Rules:
+        return self.cellular.rules
 
     @property
     def environment(self) -> str:
-        return "highway" if self.channel.highway else "urban"
+        return "highway" if self.propagation.highway else "urban"
 
-    @property
-    def radius_m(self) -> float:
-        """L without fading."""
-        return areas.radius_m(self.radius_law, 1.0)
-
-    @property
-    def has_slow_gains(self) -> bool:
-        """Whether a link's mean gain is more than the power law of its length."""
-        return self.channel.model != POWER_LAW or self.settings.radio.shadowing
-
-    @property
-    def interferes(self) -> bool:
-        """Whether cellular users and VANET stations meet on the air."""
-        coexistence = self.settings.coexistence
-        return coexistence.interference == "mutual" and coexistence.scheme != "off"
-
-    @property
-    def plan_is_outcome(self) -> bool:
-        """Whether the base station knows all that decides an SINR, as in the paper."""
-        knows_fading = self.settings.scheduler.knows_fading or not self.channel.fading
-        surprises = self.has_slow_gains or self.interferes or len(self.base_stations_m) > 1
-        return knows_fading and not surprises and self.settings.scheduler.margin_db == 0
-
-    def noise_mw(self, is_v2i: Flags) -> Floats:
-        """In one subchannel, at each user's receiver."""
-        radio, cells = self.settings.radio, self.settings.cells
-        thermal_mw = db_to_linear(radio.noise_dbm_per_hz) * radio.subchannel_khz * 1e3
-        figures = db_to_linear(cells.noise_figure_db), db_to_linear(radio.noise_figure_db)
-        return thermal_mw * np.where(is_v2i, *figures)
+    def clear_of_the_ends(self, nodes: Nodes) -> Flags:
+        """By vehicle's node: whether its broadcasts count, `statistics.margin_m` from the ends."""
+        margin_m, (left, bottom, right, top) = (
+            self.settings.statistics.margin_m,
+            self.scene.bounds_m,
+        )
+        clear = np.ones(nodes.key.size, np.bool_)
+        for position_m, low, high in ((nodes.x_m, left, right), (nodes.y_m, bottom, top)):
+            if 0 < 2 * margin_m < high - low:  # a road has no ends across its width
+                clear &= (low + margin_m <= position_m) & (position_m <= high - margin_m)
+        return clear[: nodes.vehicles]
 
 
 def assemble(settings: Settings, scene: Scene) -> Parts:
-    radio, roles = settings.radio, settings.roles
-    channel = _channel(settings, scene)
-    uses_buildings = radio.buildings and channel.model != POWER_LAW
+    roles, coexistence, cycle_ms = (
+        settings.roles,
+        settings.coexistence,
+        settings.scheduler.subframes,
+    )
+    propagation = _propagation(settings, scene)
+    uses_buildings = settings.radio.buildings and propagation.law != POWER_LAW
     walls = index_walls(scene.buildings if uses_buildings else [])
-    among_buildings = not channel.highway and any_wall_near(walls, scene.bounds_m)
-    radius_law = _radius_law(settings, channel, among_buildings)
-    parts = Parts(
+    among_buildings = not propagation.highway and any_wall_near(walls, scene.bounds_m)
+    base_stations_m = on_the_ground(_base_stations_m(settings, scene), scene.roads_m)
+    mutual = coexistence.interference == "mutual" and coexistence.scheme != "off"
+    span_us = math.ceil(settings.radio.refresh_ms / cycle_ms) * cycle_ms * SUBFRAME_US
+    range_m = (round(settings.statistics.range_m / BIN_M) + 0.5) * BIN_M
+    return Parts(
         settings=settings,
         scene=scene,
-        channel=channel,
+        propagation=propagation,
         walls=walls,
-        base_stations_m=on_the_ground(_base_stations_m(settings, scene), scene.roads_m),
-        customs=Customs(
+        base_stations_m=base_stations_m,
+        assignment=AssignmentRules(
             Shares(roles.v2i, roles.v2v, roles.vanet, roles.equipped),
             settings.vanet.channel_weights,
             roles.pair_range_m,
             s_to_us(min(roles.pair_period_s, 1e9)),
             db_to_linear(settings.cells.hysteresis_db),
         ),
-        radius_law=radius_law,
-        rules=_rules(settings, channel, areas.radius_m(radius_law, 1.0)),
-        sharing=_sharing(settings),
-        phy=_phy(settings),
+        sharing=_sharing(settings, len(base_stations_m)),
+        cellular=_cellular(settings, propagation, among_buildings, len(base_stations_m), mutual),
         load=_load(settings) if settings.packets.model == "periodic" else None,
+        vanet=_vanet(settings, mutual, span_us),
+        cycle_us=cycle_ms * SUBFRAME_US,
+        span_us=span_us,
+        range_m=range_m,
+        near_m=min(settings.statistics.near_m, range_m - 0.01),
     )
-    return replace(parts, rules=parts.rules._replace(plan_is_outcome=parts.plan_is_outcome))
 
 
-def _channel(settings: Settings, scene: Scene) -> Channel:
+def _propagation(settings: Settings, scene: Scene) -> Propagation:
     radio, cells = settings.radio, settings.cells
     highway = (scene.environment if radio.environment == "auto" else radio.environment) == "highway"
     usual_decorrelation_m = 25.0 if highway else 10.0
     cutoff_m = radio.cutoff_m or math.inf
-    return Channel(
-        model=_MODELS[radio.channel],
+    return Propagation(
+        law=list(LAWS).index(radio.channel),
         highway=highway,
         gain_at_1m=db_to_linear(radio.gain_at_1m_db),
         exponent=radio.path_loss_exponent,
@@ -141,23 +140,55 @@ def _channel(settings: Settings, scene: Scene) -> Channel:
     )
 
 
-def _radius_law(settings: Settings, channel: Channel, among_buildings: bool) -> areas.RadiusLaw:
+def _radius_law(
+    settings: Settings, propagation: Propagation, among_buildings: bool
+) -> areas.RadiusLaw:
     radio = settings.radio
     budget = db_to_linear(radio.tx_power_dbm - radio.receive_threshold_dbm)
     if radio.radius != "mean-loss":
         form = areas.LOGARITHM if radio.radius == "log" else areas.ROOT
-        return areas.RadiusLaw(form, budget * channel.gain_at_1m, channel.exponent, channel.fading)
+        return areas.RadiusLaw(
+            form, budget * propagation.gain_at_1m, propagation.exponent, propagation.fading
+        )
     inside_m, outside_m = 1.0, 1e7
     for _ in range(60):
         middle_m = math.sqrt(inside_m * outside_m)
-        if budget * median_v2v_gain(channel, middle_m, among_buildings) >= 1:
+        if budget * LAWS[radio.channel].median(propagation, middle_m, among_buildings) >= 1:
             inside_m = middle_m
         else:
             outside_m = middle_m
-    return areas.RadiusLaw(areas.FIXED, inside_m, channel.exponent, False)
+    return areas.RadiusLaw(areas.FIXED, inside_m, propagation.exponent, False)
 
 
-def _rules(settings: Settings, channel: Channel, radius_m: float) -> Rules:
+def _cellular(
+    settings: Settings, propagation: Propagation, among_buildings: bool, cells: int, mutual: bool
+) -> base_stations.Setup:
+    radio, scheduler = settings.radio, settings.scheduler
+    radius_law = _radius_law(settings, propagation, among_buildings)
+    has_slow_gains = propagation.law != POWER_LAW or radio.shadowing
+    unknown = (
+        (propagation.fading and not scheduler.knows_fading) or has_slow_gains or mutual or cells > 1
+    )
+    plan_is_outcome = not unknown and scheduler.margin_db == 0
+    thermal_mw = db_to_linear(radio.noise_dbm_per_hz) * radio.subchannel_khz * 1e3
+    return base_stations.Setup(
+        rules=_rules(settings, propagation, areas.radius_m(radius_law, 1.0), plan_is_outcome),
+        radius_law=radius_law,
+        receivers=Receivers(
+            LINK_MODELS["threshold"](radio.sinr_threshold_db),
+            thermal_mw * db_to_linear(radio.noise_figure_db),
+            thermal_mw * db_to_linear(settings.cells.noise_figure_db),
+        ),
+        subchannel_hz=round(radio.subchannel_khz * 1e3),
+        wait_weight=scheduler.wait_weight,
+        has_slow_gains=has_slow_gains,
+        hears_others=mutual,
+    )
+
+
+def _rules(
+    settings: Settings, propagation: Propagation, radius_m: float, plan_is_outcome: bool
+) -> Rules:
     radio, scheduler = settings.radio, settings.scheduler
     penalty = scheduler.penalty
     if penalty is None:
@@ -179,9 +210,9 @@ def _rules(settings: Settings, channel: Channel, radius_m: float) -> Rules:
         share_power=radio.share_power,
         threshold=db_to_linear(radio.sinr_threshold_db + scheduler.margin_db),
         penalty=penalty,
-        exponent=channel.exponent if channel.model == POWER_LAW else 0.0,
-        fading_bands=bands if channel.fading and scheduler.knows_fading else 0,
-        plan_is_outcome=False,
+        exponent=propagation.exponent if propagation.law == POWER_LAW else 0.0,
+        fading_bands=bands if propagation.fading and scheduler.knows_fading else 0,
+        plan_is_outcome=plan_is_outcome,
     )
 
 
@@ -207,13 +238,14 @@ def _base_stations_m(settings: Settings, scene: Scene) -> Floats:
     return grid_m(scene.bounds_m, cells.spacing_m, scene.roads_m)
 
 
-def _sharing(settings: Settings) -> Sharing:
+def _sharing(settings: Settings, cells: int) -> Sharing:
     coexistence = settings.coexistence
     duty_ms = coexistence.duty_cycle_ms
     return Sharing(
-        scheme=coexistence.scheme,
+        cells=cells,
         channels=len(settings.vanet.channel_weights),
         subframes=settings.scheduler.subframes,
+        silences=coexistence.interference == "silenced",
         duty_ms=duty_ms,
         shared_ms=min(max(round(coexistence.cellular_share * duty_ms), 1), duty_ms - 1),
         window_ms=coexistence.sensing_window_ms,
@@ -222,19 +254,33 @@ def _sharing(settings: Settings) -> Sharing:
     )
 
 
+def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
+    vanet, packets = settings.vanet, settings.packets
+
+    def frames(per_s: float, min_bytes: int, max_bytes: int) -> network.Frames:
+        period_us = US_PER_S / max(per_s, US_PER_S / _LONGEST_PERIOD_US)
+        return network.Frames(period_us, min_bytes, max_bytes)
+
+    size, load = round(sum(packets.size_bytes) / len(packets.size_bytes)), vanet.second_network_load
+    own = frames(vanet.packets_per_s, vanet.min_bytes, vanet.max_bytes)
+    second_network = frames(load * packets.per_s, size, size) if load else None
+    return network.Setup(_phy(settings), own, second_network, mutual, span_us)
+
+
 def _phy(settings: Settings) -> dot11p.Phy:
     vanet = settings.vanet
     aifsn, window = dot11p.ACCESS_CATEGORIES[vanet.access_category]
-    eb_n0_db, errors = np.array(vanet.error_curve).reshape(-1, 2).T
-    range_m = (round(settings.statistics.range_m / BIN_M) + 0.5) * BIN_M
+    link = LINK_MODELS["threshold"](dot11p.SINR_THRESHOLDS_DB[vanet.rate_mbps])
+    if vanet.error_curve:
+        eb_n0_db, errors = np.array(vanet.error_curve).T
+        spreading_db = 10 * math.log10(dot11p.BANDWIDTH_HZ / (vanet.rate_mbps * 1e6))
+        link = LINK_MODELS["curve"](eb_n0_db - spreading_db, errors)
     return dot11p.Phy(
         power_mw=db_to_linear(vanet.tx_power_dbm),
         noise_mw=db_to_linear(vanet.noise_dbm),
         preamble_mw=db_to_linear(vanet.preamble_threshold_dbm),
         energy_mw=db_to_linear(vanet.energy_threshold_dbm),
-        sinr_threshold=db_to_linear(dot11p.SINR_THRESHOLDS_DB[vanet.rate_mbps]),
-        curve_sinr_db=eb_n0_db - 10 * math.log10(dot11p.BANDWIDTH_HZ / (vanet.rate_mbps * 1e6)),
-        curve_errors=errors.copy(),
+        link=link,
         bits_per_symbol=round(vanet.rate_mbps * dot11p.SYMBOL_US),
         header_bytes=vanet.header_bytes,
         aifs_us=dot11p.SIFS_US + aifsn * dot11p.SLOT_US,
@@ -242,8 +288,7 @@ def _phy(settings: Settings) -> dot11p.Phy:
         lifetime_us=vanet.lifetime_ms * 1000,
         half_duplex=settings.radio.half_duplex,
         fading=settings.radio.fading == "rayleigh",
-        range_m=range_m,
-        near_m=min(settings.statistics.near_m, range_m - 0.01),
+        own_frames_are_busy=settings.statistics.cbr_own_frames,
     )
 
 
@@ -255,5 +300,4 @@ def _load(settings: Settings) -> Load:
         deadline_us=packets.deadline_ms * 1000,
         resource_bytes=packets.resource_bytes,
         resources_per_user=settings.scheduler.resources_per_user,
-        cycle_us=settings.scheduler.subframes * SUBFRAME_US,
     )

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from twin.controller.problem import Problem, Scheduler
-from twin.engine.cycles import Engine
+from twin.controller.instance import Ends, Instance
+from twin.controller.problem import Problem
+from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled
+from twin.engine.engine import Engine
 from twin.engine.parts import Parts
-from twin.engine.planning import Planner, Requests
-from twin.engine.workers import Workers, usable_cores
+from twin.engine.threads import usable_cores
 from twin.numerics.draws import uniforms
-from twin.results.summary import Summary
+from twin.numerics.work import Work
 from twin.traffic.source import Newcomer, Snapshot
-from twin.users.population import Population
 
 _COMPILING = "Compiling the radio kernels. This can take a minute, once: they are cached."
 
@@ -54,21 +54,22 @@ def starting_numba() -> Iterator[None]:
         yield
 
 
-def warm_kernels(parts: Parts, scheduler: Scheduler | None) -> None:
-    """Run one cycle with a few made-up vehicles, so that the first real step is as fast as any.
+def warm_kernels(parts: Parts, scheduler: Chooser | None) -> None:
+    """Run one step with a few made-up vehicles, so that the first real step is as fast as any.
 
     The scheduler is half of all there is to compile, and numba compiles on one core. So while
     this process compiles it, a second one puts the rest into the cache.
     """
-    if scheduler is not None and (parts.settings.threads or usable_cores()) > 1:
+    compiled = scheduler if isinstance(scheduler, Compiled) else None
+    if compiled and (parts.settings.threads or usable_cores()) > 1:
         with ExitStack() as stack:
             others: list[subprocess.Popen[bytes]] = []
             with _on_first_compile(lambda: others.append(_compile_the_rest(parts, stack))):
-                scheduler(_made_up_problem(parts))
+                compiled(_made_up_problem(parts))
             for other in others:
                 other.wait()
-    engine = Engine(parts, 0, scheduler or (lambda problem: []), Workers(1), in_order=True)
-    Summary(engine, parts.cycle_us).add(engine.step(_made_up_snapshot(parts), 0, parts.cycle_us))
+    engine = Engine(parts, 0, compiled or CellByCell(lambda problem: [], ""), Work())
+    engine.step(_made_up_snapshot(parts), 0, parts.span_us)
 
 
 def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]:
@@ -97,21 +98,12 @@ def _made_up_snapshot(parts: Parts) -> Snapshot:
 
 
 def _made_up_problem(parts: Parts) -> Problem:
-    population = Population(0, parts.customs, parts.channel, parts.walls, parts.base_stations_m[:1])
-    users = population.update(_made_up_snapshot(parts), 0, parts.cycle_us)
-    zeros, ones = np.zeros(users.tx.size, np.int32), np.ones(users.tx.size)
-    asked = Requests(
-        cycle=0,
-        ahead_s=0.0,
-        channel=zeros[:1],
-        cellular_period=np.ones((1, parts.rules.subframes), np.bool_),
-        unlicensed_from=zeros,
-        radius_m=ones,
-        demand=zeros + 1,
-        weight=ones,
-        waited_cycles=zeros,
-    )
-    return Planner(parts, 0, 0, users, users.nodes, population.ids).problem(asked)
+    """Of nobody, but with the types of any."""
+    floats, keys, counts = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32)
+    ends, flags = Ends(floats, floats, floats, floats, keys, floats), np.zeros(0, np.bool_)
+    links = ends, ends, flags, floats, floats, np.zeros((0, 0), np.float32), keys.reshape(0, 0)
+    instance = Instance(parts.rules, *links, floats, counts, floats, flags, counts, 0.0, 0)
+    return Problem(instance, 0, 0, (), counts)
 
 
 if __name__ == "__main__":

@@ -80,6 +80,12 @@ def shuffle(order: Indices, key: int) -> None:
 
 
 @entry
+def derived(keys: Ints, index: int) -> Ints:
+    """`derive` for each key."""
+    return np.array([derive(key, index) for key in keys])
+
+
+@entry
 def uniforms(keys: Ints, purpose: int) -> Floats:
     """One uniform draw for each key."""
     drawn = np.empty(keys.size)

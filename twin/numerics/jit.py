@@ -9,7 +9,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -39,13 +39,25 @@ def entry(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A kernel that kernels call. It cannot allocate, and so pays for no reference counts."""
+    """A kernel that kernels call. It pays for no reference counts.
+
+    So it cannot allocate, and must not return an array: its caller would free that twice.
+    """
     return cast(Function, register_jitable(**_INNER)(function))
 
 
 def inline(function: Function) -> Function:
     """A small `kernel` that becomes part of its caller, whose loop can then be vectorised."""
     return cast(Function, register_jitable(**_INNER, forceinline=True)(function))
+
+
+def by_number(kernels: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """One kernel for a table of them: it calls the one that its first argument names."""
+    first = kernels[0]
+    if len(kernels) == 1:
+        return inline(lambda number, *given: first(*given))
+    rest = by_number(kernels[1:])
+    return inline(lambda number, *given: rest(number - 1, *given) if number else first(*given))
 
 
 @inline

@@ -1,1 +1,1 @@
-"""Gains, fading, buildings, SINR and interference areas, on arrays."""
+"""Propagation, the air that all technologies share, and reception, on arrays."""

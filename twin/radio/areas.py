@@ -23,11 +23,15 @@ class RadiusLaw(NamedTuple):
 
 
 @inline
-def radius_m(law: RadiusLaw, fade: float) -> float:
+def radius_m(law: RadiusLaw, fading_gain: float) -> float:
+    """L, within which a transmitter disturbs VANET: equation (4), log_α(P G |h0|² / Pr).
+
+    The paper prints a logarithm where its own path loss gives the α-th root; `law.form` chooses.
+    """
     if law.form == LOGARITHM:
-        return max(0.0, math.log(law.scale * fade) / math.log(law.exponent))
+        return max(0.0, math.log(law.scale * fading_gain) / math.log(law.exponent))
     if law.form == ROOT:
-        return math.pow(law.scale * fade, 1.0 / law.exponent)
+        return math.pow(law.scale * fading_gain, 1.0 / law.exponent)
     return law.scale
 
 
@@ -43,7 +47,10 @@ def draw_radii_m(law: RadiusLaw, keys: Ints, cycle: int) -> Floats:
 
 @inline
 def overlap_m2(radius_a_m: float, radius_b_m: float, distance_m2: float) -> float:
-    """The area that two discs share, from the squared distance of their centres."""
+    """The area that two discs share: equation (5), from the squared distance of their centres.
+
+    Its two branches are the same lens. It lacks the case of one disc inside the other.
+    """
     if distance_m2 >= (radius_a_m + radius_b_m) ** 2:
         return 0.0
     return _shared_m2(radius_a_m, radius_b_m, math.sqrt(distance_m2))
@@ -71,7 +78,11 @@ def comes_before(radii_m: Floats, a: int, b: int) -> bool:
 
 @kernel
 def penalty_area_m2(x_m: Floats, y_m: Floats, radii_m: Floats) -> float:
-    """Each disc adds its area less its largest overlap with one that comes before it."""
+    """A subframe's sum of equation (14): each disc adds f_i, its area less an overlap.
+
+    That is equation (6), for the largest overlap as in equation (7). But only the discs that come
+    before it count: else two neighbours would both take off the part that they share.
+    """
     total_m2 = 0.0
     for i in range(radii_m.size):
         largest_m2 = 0.0

@@ -1,4 +1,4 @@
-"""Rayleigh fading: one draw of |h0|² for each directed link and SPS cycle."""
+"""Rayleigh fading: |h0|² of equation (3), drawn for each directed link and SPS cycle."""
 
 from twin.numerics.draws import derive, exponential, mix, purpose
 from twin.numerics.jit import inline

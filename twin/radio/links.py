@@ -9,20 +9,12 @@ from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls
-from twin.radio.channel import (
-    Channel,
-    Nodes,
-    Row,
-    is_cut,
-    look_along,
-    new_row,
-    slow_states,
-    squared_m2,
-    v2v_gains,
-)
+from twin.radio.mean_gain import look_along, v2v_gains
+from twin.radio.paths import Nodes, Paths, Propagation, is_cut, room_for_paths, squared_m2
 
 MAX_LINKS = 300_000_000
 _TILES_PER_REACH = 6
+_ANY_DISTANCE_M = 1e15
 _NOWHERE = np.float32(np.inf)
 
 
@@ -41,9 +33,7 @@ class _Grid(NamedTuple):
     tile_start: Ints
     target: Indices
     node: Indices
-    xs_m: Floats
-    ys_m: Floats
-    zs_m: Floats
+    places_m: Floats  # (3, targets)
     x_m: float  # the corner of tile 0
     y_m: float
     tile_m: float
@@ -52,8 +42,13 @@ class _Grid(NamedTuple):
     reach_m: float
 
 
+def no_links(sources: int) -> Links:
+    nothing = np.zeros(0, np.float32)
+    return Links(np.zeros(sources + 1, np.int64), np.zeros(0, np.int32), nothing, nothing)
+
+
 def link_table(
-    channel: Channel,
+    propagation: Propagation,
     walls: Walls,
     nodes: Nodes,
     sources: Indices,
@@ -65,32 +60,43 @@ def link_table(
     Links shorter than `keep_m` are kept whatever the cut-off. One from a vehicle to itself has
     no gain and an infinite length.
     """
-    grid = _sort_into_tiles(nodes, targets, max(channel.cutoff_m, keep_m))
+    if not (sources.size and targets.size):
+        return no_links(sources.size)
+    grid = _sort_into_tiles(nodes, targets, min(max(propagation.cutoff_m, keep_m), _ANY_DISTANCE_M))
     capacity = _count_candidates(grid, nodes, sources)
     if capacity > MAX_LINKS:
         raise ParameterError(
             f"{capacity:,} radio links are over the limit of {MAX_LINKS:,}: "
             "set radio.cutoff_m, for instance to 1000"
         )
-    return _fill(channel, walls, nodes, sources, grid, keep_m, capacity)
+    return _fill(propagation, walls, nodes, sources, grid, keep_m, capacity)
 
 
+@entry
 def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
-    x_m, y_m, z_m = nodes.x_m[targets], nodes.y_m[targets], nodes.z_m[targets]
-    if not targets.size or math.isinf(reach_m):
-        everyone, one_tile = np.arange(targets.size, dtype=np.int32), np.array([0, targets.size])
-        return _Grid(one_tile, everyone, targets, x_m, y_m, z_m, 0.0, 0.0, 1e12, 1, 1, 1e12)
-    left_m, bottom_m = float(x_m.min()), float(y_m.min())
-    extent_m = max(x_m.max() - left_m, y_m.max() - bottom_m)
-    tile_m = float(max(reach_m / _TILES_PER_REACH, extent_m / 256))
-    column = ((x_m - left_m) / tile_m).astype(np.int64)
-    row = ((y_m - bottom_m) / tile_m).astype(np.int64)
-    columns, rows = int(column.max()) + 1, int(row.max()) + 1
-    tile = row * columns + column
-    order = np.argsort(tile, kind="stable").astype(np.int32)
-    tile_start = np.searchsorted(tile[order], np.arange(columns * rows + 1))
-    listed = order, targets[order], x_m[order], y_m[order], z_m[order]
-    return _Grid(tile_start, *listed, left_m, bottom_m, tile_m, columns, rows, reach_m)
+    left_m = bottom_m = np.inf
+    right_m = top_m = -np.inf
+    for node in targets:
+        left_m, right_m = min(left_m, nodes.x_m[node]), max(right_m, nodes.x_m[node])
+        bottom_m, top_m = min(bottom_m, nodes.y_m[node]), max(top_m, nodes.y_m[node])
+    tile_m = max(reach_m / _TILES_PER_REACH, max(right_m - left_m, top_m - bottom_m) / 256)
+    columns, rows = int((right_m - left_m) / tile_m) + 1, int((top_m - bottom_m) / tile_m) + 1
+    tile, tile_start = np.empty(targets.size, np.int64), np.zeros(columns * rows + 2, np.int64)
+    for k, node in enumerate(targets):
+        row, column = (nodes.y_m[node] - bottom_m) / tile_m, (nodes.x_m[node] - left_m) / tile_m
+        tile[k] = int(row) * columns + int(column)
+        tile_start[tile[k] + 2] += 1
+    for k in range(2, tile_start.size):
+        tile_start[k] += tile_start[k - 1]
+    listed = np.empty_like(targets), np.empty_like(targets), np.empty((3, targets.size))
+    grid = _Grid(tile_start, *listed, left_m, bottom_m, tile_m, columns, rows, reach_m)
+    for k, node in enumerate(targets):
+        place = tile_start[tile[k] + 1]
+        tile_start[tile[k] + 1] += 1
+        grid.target[place], grid.node[place] = k, node
+        for axis, along_m in enumerate((nodes.x_m, nodes.y_m, nodes.z_m)):
+            grid.places_m[axis, place] = along_m[node]
+    return grid
 
 
 @inline
@@ -118,7 +124,7 @@ def _count_candidates(grid: _Grid, nodes: Nodes, sources: Indices) -> int:
 
 @entry
 def _fill(
-    channel: Channel,
+    propagation: Propagation,
     walls: Walls,
     nodes: Nodes,
     sources: Indices,
@@ -132,64 +138,75 @@ def _fill(
         np.empty(capacity, np.float32),
         np.empty(capacity, np.float32),
     )
-    row, place = new_row(grid.node.size), np.empty(grid.node.size, np.int32)
+    paths, place = room_for_paths(grid.node.size), np.empty(grid.node.size, np.int32)
     stays, survivor = np.empty(grid.node.size, np.bool_), np.empty(grid.node.size, np.int32)
     for i in range(sources.size):
         source = signed(sources[i])
         x_m, y_m = nodes.x_m[source], nodes.y_m[source]
-        count = _aim(grid, x_m, y_m, nodes.z_m[source], row, place)
-        look_along(walls, x_m, y_m, row, count)
-        if channel.cutoff_nlos_m < np.inf:
-            count = _cut(channel, keep_m, row, place, stays[:count], survivor)
-        slow_states(channel, nodes, source, row, count)
-        v2v_gains(channel, row, count)
+        count = _aim(grid, x_m, y_m, nodes.z_m[source], paths, place)
+        look_along(walls, x_m, y_m, paths, count)
+        if propagation.cutoff_nlos_m < np.inf:
+            count = _cut(propagation, keep_m, paths, place, stays[:count], survivor)
+        v2v_gains(propagation, nodes, source, paths, count)
         links.start[i + 1] = links.start[i] + count
-        _store(links, links.start[i], source, row, place[:count])
+        _store(links, links.start[i], source, paths, place[:count])
     end = links.start[sources.size]
     return Links(links.start, links.target[:end], links.gain[:end], links.distance_m[:end])
 
 
 @kernel
-def _aim(grid: _Grid, x_m: float, y_m: float, z_m: float, row: Row, place: Indices) -> int:
-    """Fill a row with the targets of the tiles within reach. Returns their number."""
+def _aim(grid: _Grid, x_m: float, y_m: float, z_m: float, paths: Paths, place: Indices) -> int:
+    """Fill the paths with the targets of the tiles within reach. Returns their number."""
     count = 0
     for tiles in range(grid.rows):
         first, last = _within_reach(grid, tiles, x_m, y_m)
         for k in range(last - first):
             to, listed = unsigned(count + k), unsigned(first + k)
-            row.dx_m[to], row.dy_m[to] = grid.xs_m[listed] - x_m, grid.ys_m[listed] - y_m
-            row.dz_m[to] = grid.zs_m[listed] - z_m
+            paths.dx_m[to], paths.dy_m[to] = (
+                grid.places_m[0, listed] - x_m,
+                grid.places_m[1, listed] - y_m,
+            )
+            paths.dz_m[to] = grid.places_m[2, listed] - z_m
         for k in range(last - first):
             to, listed = unsigned(count + k), unsigned(first + k)
-            row.node[to], place[to] = grid.node[listed], grid.target[listed]
+            paths.node[to], place[to] = grid.node[listed], grid.target[listed]
         count += last - first
     return count
 
 
 @kernel
 def _cut(
-    channel: Channel, keep_m: float, row: Row, place: Indices, stays: Flags, survivor: Indices
+    propagation: Propagation,
+    keep_m: float,
+    paths: Paths,
+    place: Indices,
+    stays: Flags,
+    survivor: Indices,
 ) -> int:
-    """Close up the row over the links that are cut off. Returns how many are left."""
+    """Drop the paths that are cut off. Returns how many are left."""
     for k in range(stays.size):
-        stays[k] = (squared_m2(row, k) < keep_m * keep_m) | (not is_cut(channel, row, k))
+        stays[k] = (squared_m2(paths, k) < keep_m * keep_m) | (not is_cut(propagation, paths, k))
     count = 0
     for k in range(stays.size):
         survivor[unsigned(count)] = k
         count += stays[k]
     for k in range(count):
         was = unsigned(survivor[k])
-        row.node[k], place[k], row.blocked[k] = row.node[was], place[was], row.blocked[was]
-        row.dx_m[k], row.dy_m[k], row.dz_m[k] = row.dx_m[was], row.dy_m[was], row.dz_m[was]
+        paths.node[k], place[k], paths.blocked[k] = paths.node[was], place[was], paths.blocked[was]
+        paths.dx_m[k], paths.dy_m[k], paths.dz_m[k] = (
+            paths.dx_m[was],
+            paths.dy_m[was],
+            paths.dz_m[was],
+        )
     return count
 
 
 @kernel
-def _store(links: Links, start: int, source: int, row: Row, place: Indices) -> None:
+def _store(links: Links, start: int, source: int, paths: Paths, place: Indices) -> None:
     for k in range(place.size):
         links.target[unsigned(start + k)] = place[k]
     for k in range(place.size):
-        links.gain[unsigned(start + k)] = row.gain[k] * (row.node[k] != source)
+        links.gain[unsigned(start + k)] = paths.gain[k] * (paths.node[k] != source)
     for k in range(place.size):
-        length_m = np.sqrt(np.float32(squared_m2(row, k)))
-        links.distance_m[unsigned(start + k)] = length_m if row.node[k] != source else _NOWHERE
+        length_m = np.sqrt(np.float32(squared_m2(paths, k)))
+        links.distance_m[unsigned(start + k)] = length_m if paths.node[k] != source else _NOWHERE

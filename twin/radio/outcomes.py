@@ -1,8 +1,4 @@
-"""What can become of a packet, and the record that both technologies keep of it."""
-
-import numpy as np
-
-from twin.numerics.arrays import record_type
+"""What can become of a message, and the distance bins in which receptions are counted."""
 
 OUTCOMES = (
     "delivered",
@@ -36,18 +32,3 @@ OUTCOMES = (
 ) = range(len(OUTCOMES))
 
 BIN_M = 25.0  # reception by distance: bin k is centred on k · 25 m
-
-# Times count from the first recorded step; vehicles go by number.
-PACKET = record_type(
-    generated_us=np.int64,
-    settled_us=np.int64,  # when it was delivered or lost
-    vehicle=np.int32,
-    receiver=np.int32,  # −1: the base station, or everybody
-    size_bytes=np.int32,
-    outcome=np.int32,
-    attempts=np.int32,  # segments or frames put on the air
-    receivers=np.int32,  # for whom it was meant
-    received=np.int32,
-    airtime_us=np.int32,
-    distance_m=np.float32,
-)

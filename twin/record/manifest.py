@@ -10,7 +10,7 @@ from typing import Any
 
 from twin.config import Resolved
 from twin.config.files import RUN_FORMAT
-from twin.controller.schedulers.own import source_hashes
+from twin.config.own_code import source_hashes
 from twin.simulation import Simulation
 
 _PACKAGES = ("v2x-twin", "eclipse-sumo", "numba", "numpy", "polars")

@@ -10,18 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from twin.controller.esss import DUTY_CYCLE
-from twin.engine.cycles import RadioStep
+from twin.controller.cells import CELL_CYCLE
+from twin.controller.plan import PAIR
+from twin.controller.sharing.scheme import DUTY_CYCLE
+from twin.engine.engine import RadioStep
 from twin.engine.parts import Parts
 from twin.numerics.arrays import Floats, Indices, Records, joined
 from twin.numerics.units import US_PER_S
-from twin.radio.outcomes import DELIVERED, OUTCOMES, PACKET
-from twin.radio.realised import DEDICATED, TRANSMISSION
+from twin.radio.air import DEDICATED
+from twin.radio.outcomes import DELIVERED, OUTCOMES
 from twin.results.tables import SCHEMAS
+from twin.users import account
 from twin.users.roles import ROLES, VANET
-from twin.users.service import CELL_CYCLE
 
-TECHNOLOGIES = pl.Series(["cellular", "vanet"])
+TECHNOLOGIES = pl.Series(account.TECHNOLOGIES)
 _ROLES, _OUTCOMES = pl.Series(ROLES), pl.Series(OUTCOMES)
 _BANDS, _KINDS = pl.Series(["dedicated", "unlicensed"]), pl.Series(["v2v", "v2i"])
 _LOWEST_SINR = 1e-30
@@ -36,11 +38,11 @@ Steps = Sequence[NumberedStep]
 Columns = dict[str, Any]
 
 ROWS: dict[str, Callable[[RadioStep], int]] = {
-    "vehicles": lambda radio: radio.users.nodes.vehicles,
-    "allocations": lambda radio: sum(map(len, radio.sent)),
+    "vehicles": lambda radio: radio.radios.nodes.vehicles,
+    "allocations": lambda radio: sum(map(len, radio.pairs)),
     "cycles": lambda radio: radio.cells.size,
     "duty_cycles": lambda radio: radio.duty_cycles.size,
-    "packets": lambda radio: radio.cellular_packets.size + radio.vanet_packets.size,
+    "packets": lambda radio: radio.messages.size,
 }
 
 
@@ -58,7 +60,7 @@ class Frames:
         return as_table(table, {"step": step, **columns})
 
     def _vehicles(self, steps: list[RadioStep]) -> Columns:
-        users = [radio.users for radio in steps]
+        users = [radio.radios for radio in steps]
         motion = {
             name: np.concatenate([getattr(u.nodes, name)[: u.vehicle.size] for u in users])
             for name in ("x_m", "y_m", "z_m", "vx_mps", "vy_mps")
@@ -78,11 +80,11 @@ class Frames:
         }
 
     def _allocations(self, steps: list[RadioStep]) -> Columns:
-        by_cycle = [pairs for radio in steps for pairs in radio.sent]
-        sent = joined(by_cycle, TRANSMISSION)
+        by_cycle = [pairs for radio in steps for pairs in radio.pairs]
+        sent = joined(by_cycle, PAIR)
         cycle = np.repeat(_cycle_numbers(steps), [pairs.size for pairs in by_cycle])
         # Users are numbered within their step: line all steps' users up.
-        users = [radio.users for radio in steps]
+        users = [radio.radios for radio in steps]
         first_user = np.cumsum([0] + [u.tx.size for u in users[:-1]])
         user = sent["user"] + np.repeat(first_user, [ROWS["allocations"](radio) for radio in steps])
         receiver = np.concatenate([u.peer_vehicle[u.tx] for u in users])[user]
@@ -100,7 +102,7 @@ class Frames:
             "sinr_db": _decibels(sent["sinr"]),
             "active": sent["outcome"] == DELIVERED,
             "planned_sinr_db": (
-                unknown if self._parts.plan_is_outcome else _decibels(sent["planned_sinr"])
+                unknown if self._parts.rules.plan_is_outcome else _decibels(sent["planned_sinr"])
             ),
         }
 
@@ -121,14 +123,12 @@ class Frames:
         return {**_fields(rows), "start_s": self._seconds(rows["start_us"])}
 
     def _packets(self, steps: list[RadioStep]) -> Columns:
-        parts = [part for radio in steps for part in (radio.cellular_packets, radio.vanet_packets)]
-        rows = joined(parts, PACKET)
-        technology = np.repeat(np.arange(len(parts)) % 2, [part.size for part in parts])
+        rows = joined([radio.messages for radio in steps], account.MESSAGE)
         latency_ms = (rows["settled_us"] - rows["generated_us"]) / 1000
         return {
             **_fields(rows),
             "time_s": self._seconds(rows["settled_us"]),
-            "technology": _pick(TECHNOLOGIES, technology),
+            "technology": _pick(TECHNOLOGIES, rows["technology"]),
             "vehicle": self._names(rows["vehicle"]),
             "receiver": self._names(rows["receiver"]),
             "generated_s": self._seconds(rows["generated_us"]),
@@ -161,8 +161,8 @@ def as_table(table: str, columns: Mapping[str, Any]) -> pl.DataFrame:
 
 
 def _asking_cycles(radio: RadioStep) -> Floats:
-    by_node = np.full(radio.users.vehicle.size, np.nan)
-    by_node[radio.users.tx] = radio.asking_cycles
+    by_node = np.full(radio.radios.vehicle.size, np.nan)
+    by_node[radio.radios.tx] = sum(demand > 0 for demand in radio.demands)
     return by_node
 
 

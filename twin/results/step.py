@@ -5,7 +5,7 @@ from typing import Self
 
 import polars as pl
 
-from twin.engine.cycles import RadioStep
+from twin.engine.engine import RadioStep
 from twin.errors import ParameterError
 from twin.results.frames import ROWS, Frames, NumberedStep
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from twin.engine.cycles import Engine, RadioStep
-from twin.numerics.arrays import Floats, Ints, Records
+from twin.controller.cells import CELL_CYCLE
+from twin.engine.engine import Engine, RadioStep
+from twin.numerics.arrays import Flags
 from twin.numerics.units import US_PER_S
 from twin.radio import outcomes as out
-from twin.results.frames import TECHNOLOGIES, as_table
-from twin.results.tally import Delays, PacketTally, accounts, by_distance, jain, ratio
-from twin.users.roles import NO_RADIO, VANET
+from twin.results.frames import as_table
+from twin.results.tally import Tally, jain, ratio
+from twin.users import roles
+from twin.users.account import CELLULAR, TECHNOLOGIES, VANET
 
 _CELLULAR_CAUSES = (
     out.NO_RESOURCE,
@@ -53,60 +55,47 @@ class Summary:
         self._engine, self._step_us = engine, step_us
         parts = engine.parts
         self._sums: Counter[str] = Counter()
+        self._cell_sums = np.zeros(1, CELL_CYCLE)
         self._largest_gap = 0.0
-        self._cellular = PacketTally(parts.load.deadline_us if parts.load else 0)
-        self._vanet = PacketTally(parts.phy.lifetime_us + _LONGEST_FRAME_US)
-        self._access = Delays(parts.phy.lifetime_us)
-        self._bins = round(parts.phy.range_m / out.BIN_M + 0.5)
-        self._settled, self._delivered = np.zeros((2, self._bins), np.int64)
         self._channel = np.zeros(len(parts.base_stations_m), np.int32)
+        longest_us = parts.vanet.phy.lifetime_us + _LONGEST_FRAME_US
+        longest_us = max(longest_us, parts.load.deadline_us if parts.load else 0)
+        self._tallies = {n: Tally(n, each, longest_us) for n, each in engine.technologies.items()}
 
     def add(self, radio: RadioStep) -> None:
-        sums, duty, vehicles = self._sums, radio.duty_cycles, len(self._engine.population.ids)
-        sums.update({name: radio.cells[name].sum().item() for name in radio.cells.dtype.names})
-        # A cell without users hears nothing and uses nothing: it would only dilute the shares.
-        has_users = np.diff(radio.users.cell_start) > 0
-        served_duty, served_cells = duty[has_users[duty["cell"]]], radio.cells[:, has_users]
-        has_radio = radio.users.role != NO_RADIO
-        sums.update(
-            steps=1,
-            equipped=int(has_radio.sum()),
-            could_be_equipped=int((has_radio | radio.users.is_motor_vehicle).sum()),
-            cycles=len(radio.cycles),
-            vehicles=radio.users.nodes.vehicles,
-            stations=int((radio.users.role == VANET).sum()),
-            cell_cycles=served_cells.size,
-            open_subframes=int(served_cells["unlicensed_subframes"].sum()),
-            duty_cycles=served_duty.size,
-            idle=int(served_duty["idle"].sum()),
-            wait_us=int(duty["wait_us"].sum()),
+        radios, duty, cycles = radio.radios, radio.duty_cycles, len(radio.cycles)
+        present = {
+            CELLULAR: radios.vehicle[radios.tx],
+            VANET: radios.vehicle[radios.role == roles.VANET],
+        }
+        for number, tally in self._tallies.items():
+            tally.add(radio.messages, present[number], cycles, radios.node_of.size)
+        self._cell_sums.view(float)[:] += (
+            radio.cells.view(float).reshape(-1, len(self._cell_sums[0])).sum(0)
         )
         self._largest_gap = radio.cells["gap"].max(initial=self._largest_gap)
-        for channel in duty["channel"].reshape(-1, self._channel.size):
-            sums["switches"] += int((channel != self._channel).sum())
-            self._channel = channel
-
-        frames, packets = radio.vanet_packets, radio.cellular_packets
-        self._vanet.add(frames, vehicles)
-        access_us = frames["settled_us"] - frames["airtime_us"] - frames["generated_us"]
-        self._access.add(access_us[frames["attempts"] > 0])
-        if packets.size:
-            self._add_cellular(packets, vehicles)
-
-    def _add_cellular(self, packets: Records, vehicles: int) -> None:
-        sums = self._sums
-        self._cellular.add(packets, vehicles)
-        delivered, is_v2i = packets["outcome"] == out.DELIVERED, packets["receiver"] < 0
-        for kind, own in (("v2i", is_v2i), ("v2v", ~is_v2i)):
-            sums[f"{kind} settled"] += int(own.sum())
-            sums[f"{kind} delivered"] += int(delivered[own].sum())
-        bins = self._bin(packets["distance_m"])
-        self._settled += self._histogram(bins)
-        self._delivered += self._histogram(bins[delivered])
+        channels = np.vstack([self._channel, duty["channel"].reshape(-1, self._channel.size)])
+        self._channel = channels[-1]
+        # A cell without users hears nothing and uses nothing: it would only dilute the shares.
+        in_use, has_radio = radios.has_users[duty["cell"]], radios.role != roles.NO_RADIO
+        self._sums.update(
+            steps=1,
+            cycles=cycles,
+            vehicles=radios.vehicle.size,
+            equipped=_count(has_radio),
+            could_be_equipped=_count(has_radio | radios.is_motor_vehicle),
+            stations=present[VANET].size,
+            cell_cycles=cycles * _count(radios.has_users),
+            open_subframes=int((radio.cells["unlicensed_subframes"] * radios.has_users).sum()),
+            duty_cycles=_count(in_use),
+            idle=_count(duty["idle"] & in_use),
+            wait_us=int(duty["wait_us"].sum()),
+            switches=_count(channels[1:] != channels[:-1]),
+        )
 
     def figures(self) -> dict[str, Any]:
-        sums, rules = self._sums, self._engine.parts.rules
-        subframes = sums["cell_cycles"] * rules.subframes
+        sums, parts, vanet = self._sums, self._engine.parts, self._tallies[VANET]
+        subframes = sums["cell_cycles"] * parts.rules.subframes
         return {
             "steps": sums["steps"],
             "cycles": sums["cycles"],
@@ -124,152 +113,78 @@ class Summary:
                 "switches": sums["switches"],
                 "wait_us": ratio(sums["wait_us"], sums["duty_cycles"]),
             },
-            "vanet": self._vanet_figures(),
+            "vanet": {
+                "stations": ratio(sums["stations"], sums["steps"]),
+                **vanet.broadcasts(_RECEPTION_CAUSES),
+                **vanet.service(sums["cycles"] * parts.cycle_us),
+                "packets": vanet.messages(_FRAME_CAUSES),
+                **vanet.by_distance(),
+            },
         }
 
     def users_table(self) -> pl.DataFrame:
-        """A row for each vehicle that was a cellular transmitter or a VANET station."""
-        engine, vehicles = self._engine, len(self._engine.population.ids)
-        for ledger in (engine.service, self._vanet.by_vehicle, self._cellular.by_vehicle):
-            ledger.reserve(vehicles)
-        number = np.flatnonzero(engine.service.rows["cycles"])
-        service = engine.service.rows[number]
-        is_station, cycle_us = service["is_station"], engine.parts.cycle_us
-        settled = np.where(
-            is_station, self._vanet.by_vehicle.rows[number], self._cellular.by_vehicle.rows[number]
-        )
-        generated, queued = (
-            sum(pair) for pair in zip(self._frames(), self._packets(), strict=True)
-        )
-        present_s = service["cycles"] * cycle_us / US_PER_S
+        """A row for each vehicle that has sent with any technology."""
+        return pl.concat(map(self._users_of, self._tallies)).sort("vehicle")
+
+    def _users_of(self, technology: int) -> pl.DataFrame:
+        engine, tally = self._engine, self._tallies[technology]
+        vehicle = np.flatnonzero(tally.by_vehicle.rows["cycles"])
+        rows, service = tally.by_vehicle.rows[vehicle], engine.base_stations.service.rows[vehicle]
+        generated, queued = tally.generated_and_queued()
+        present_s = rows["cycles"] * engine.parts.cycle_us / US_PER_S
         with np.errstate(invalid="ignore"):
-            latency_ms = settled["latency_us"] / settled["delivered"] / 1000
+            latency_ms = rows["latency_us"] / rows["delivered"] / 1000
+        wait_ms = service["longest_wait_cycles"] * engine.parts.cycle_us / 1000
         columns = {
-            "step": np.full(number.size, self._sums["steps"] - 1),
-            "vehicle": [engine.population.ids[n] for n in number],
-            "technology": TECHNOLOGIES.gather(is_station.astype(np.uint32)),
+            "step": np.full(vehicle.size, self._sums["steps"] - 1),
+            "vehicle": [engine.population.ids[n] for n in vehicle],
+            "technology": [TECHNOLOGIES[technology]] * vehicle.size,
             "present_s": present_s,
-            "generated": np.asarray(generated)[number],
-            "delivered": settled["delivered"],
-            "lost": settled["lost"],
-            "queued": np.asarray(queued)[number],
-            "throughput_kbps": 8 * settled["delivered_bytes"] / present_s / 1000,
+            "generated": generated[vehicle],
+            "delivered": rows["delivered"],
+            "lost": rows["lost"],
+            "queued": queued[vehicle],
+            "throughput_kbps": 8 * rows["delivered_bytes"] / present_s / 1000,
             "mean_latency_ms": latency_ms,
             "active_pairs": service["active_pairs"],
-            "longest_wait_ms": np.where(
-                is_station, np.nan, service["longest_wait_cycles"] * cycle_us / 1000
-            ),
+            "longest_wait_ms": wait_ms if technology == CELLULAR else wait_ms * np.nan,
         }
-        return as_table("users", columns).sort("vehicle")
+        return as_table("users", columns)
 
     def _cellular_figures(self, subframes: int) -> dict[str, Any]:
-        sums, parts, service = self._sums, self._engine.parts, self._engine.service.rows
-        rules = parts.rules
-        users = service[(service["cycles"] > 0) & ~service["is_station"]]
+        parts, cycles, sums = self._engine.parts, self._sums["cycles"], self._cell_sums[0]
+        present = self._tallies[CELLULAR].by_vehicle.rows["cycles"]
+        users = self._engine.base_stations.service.rows[np.flatnonzero(present)]
         longest_cycles = int(users["longest_wait_cycles"].max()) if users.size else None
-        dedicated = subframes * rules.dedicated
-        unlicensed = sums["open_subframes"] * (rules.subchannels - rules.dedicated)
-        objective = sums["active"] - rules.penalty * sums["penalty_area_m2"]
+        dedicated = subframes * parts.rules.dedicated
+        unlicensed = self._sums["open_subframes"] * (
+            parts.rules.subchannels - parts.rules.dedicated
+        )
+        objective = sums["active"] - parts.rules.penalty * sums["penalty_area_m2"]
         return {
-            **{name: ratio(sums[name], sums["cycles"]) for name in _MEANS_PER_CYCLE},
-            "objective": ratio(objective, sums["cycles"]),
+            **{name: ratio(sums[name], cycles) for name in _MEANS_PER_CYCLE},
+            "objective": ratio(objective, cycles),
             "largest_gap": float(self._largest_gap),
             "active_share": ratio(sums["active"], sums["pairs"]),
             "cbr": ratio(sums["used_dedicated"] + sums["used_unlicensed"], dedicated + unlicensed),
             "cbr_dedicated": ratio(sums["used_dedicated"], dedicated),
             "cbr_unlicensed": ratio(sums["used_unlicensed"], unlicensed),
-            "fairness": jain(users["active_pairs"] / users["cycles"]),
+            "fairness": jain(users["active_pairs"] / present[present > 0]),
             "longest_wait_ms": longest_cycles and longest_cycles * parts.cycle_us / 1000,
-            "packets": self._cellular_packets(),
+            "packets": self._cellular_packets() if parts.load else None,
         }
 
-    def _cellular_packets(self) -> dict[str, Any] | None:
-        if self._engine.queues is None:
-            return None
-        generated, queued = (int(counts.sum()) for counts in self._packets())
-        age_us, samples = self._engine.queues.age_totals()
-        closest, *farther = by_distance(self._delivered, self._settled)
+    def _cellular_packets(self) -> dict[str, Any]:
+        tally = self._tallies[CELLULAR]
+        v2i, v2v = tally.outcomes
         return {
-            **accounts(
-                self._cellular.outcomes, _CELLULAR_CAUSES, generated=generated, queued=queued
-            ),
-            "delivery_ratio_v2i": ratio(self._sums["v2i delivered"], self._sums["v2i settled"]),
-            "delivery_ratio_v2v": ratio(self._sums["v2v delivered"], self._sums["v2v settled"]),
-            **self._service_figures(self._cellular, stations=False),
-            "age_ms": ratio(age_us / 1000, samples),
-            "prr_closest": closest,
-            "prr_by_distance": farther,
+            **tally.messages(_CELLULAR_CAUSES),
+            "delivery_ratio_v2i": ratio(v2i[out.DELIVERED], v2i.sum()),
+            "delivery_ratio_v2v": ratio(v2v[out.DELIVERED], v2v.sum()),
+            **tally.service(self._sums["cycles"] * self._engine.parts.cycle_us),
+            **tally.by_distance(),
         }
 
-    def _vanet_figures(self) -> dict[str, Any]:
-        engine = self._engine
-        logs = [medium.air.logs for medium in engine.band.media]
-        totals = np.concatenate([log.totals for log in logs])
-        meant, decoded, outcomes = (
-            np.sum([getattr(log, name) for log in logs], axis=0)
-            for name in ("meant", "decoded", "outcomes")
-        )
-        # Receptions still under way are neither a success nor a loss yet.
-        pending_m = np.concatenate([medium.receiving_m() for medium in engine.band.media])
-        samples = meant[: self._bins] - self._histogram(self._bin(pending_m))
-        near = meant[-1] - (pending_m <= engine.parts.phy.near_m).sum()
-        closest, *farther = by_distance(decoded, samples)
-        generated, queued = (int(counts.sum()) for counts in self._frames())
-        return {
-            "stations": ratio(self._sums["stations"], self._sums["steps"]),
-            "cbr": ratio(totals["busy_us"].sum(), totals["station_us"].sum()),
-            "cbr_by_channel": [ratio(row["busy_us"], row["station_us"]) for row in totals],
-            "prr_near": ratio(decoded[-1], near),
-            "access_delay_ms": self._access.mean_ms(),
-            "access_delay_p99_ms": self._access.quantile_ms(0.99),
-            **self._service_figures(self._vanet, stations=True),
-            "age_ms": ratio(totals["age_us"].sum() / 1000, totals["age_samples"].sum()),
-            "packets": accounts(
-                self._vanet.outcomes, _FRAME_CAUSES, generated=generated, queued=queued
-            ),
-            "receptions": accounts(
-                outcomes,
-                _RECEPTION_CAUSES,
-                generated=int(meant[: self._bins].sum()),
-                queued=pending_m.size,
-            ),
-            "prr_closest": closest,
-            "prr_by_distance": farther,
-        }
 
-    def _service_figures(self, tally: PacketTally, *, stations: bool) -> dict[str, Any]:
-        service = self._engine.service.rows
-        number = np.flatnonzero((service["cycles"] > 0) & (service["is_station"] == stations))
-        tally.by_vehicle.reserve(len(service))
-        delivered_bytes = tally.by_vehicle.rows["delivered_bytes"][number]
-        radio_us = self._sums["cycles"] * self._engine.parts.cycle_us
-        return {
-            "latency_ms": tally.latency.mean_ms(),
-            "latency_p99_ms": tally.latency.quantile_ms(0.99),
-            "throughput_mbps": ratio(8 * delivered_bytes.sum(), radio_us),
-            "fairness": jain(delivered_bytes / service["cycles"][number]),
-        }
-
-    def _packets(self) -> tuple[Ints, Ints]:
-        """Cellular packets generated and queued, by vehicle number."""
-        queues, vehicles = self._engine.queues, len(self._engine.population.ids)
-        if queues is None:
-            return np.zeros(vehicles, np.int64), np.zeros(vehicles, np.int64)
-        return queues.generated(vehicles), queues.queued(vehicles)
-
-    def _frames(self) -> tuple[Ints, Ints]:
-        """The same for VANET."""
-        generated, queued = np.zeros((2, len(self._engine.population.ids)), np.int64)
-        for medium in self._engine.band.media:
-            counts = medium.air.logs.generated[: generated.size]
-            generated[: counts.size] += counts
-            vehicle, waiting = medium.queued()
-            queued[vehicle] += waiting
-        return generated, queued
-
-    def _bin(self, distance_m: Floats) -> Ints:
-        bins = distance_m.astype(float) * (1 / out.BIN_M) + 0.5
-        return np.minimum(bins, self._bins).astype(np.int64)  # a stray position may be any size
-
-    def _histogram(self, bins: Ints) -> Ints:
-        return np.bincount(bins[bins < self._bins], minlength=self._bins)
+def _count(flags: Flags) -> int:
+    return int(np.count_nonzero(flags))

@@ -1,67 +1,132 @@
-"""Running totals of packets, in memory that does not grow with the length of the run."""
+"""The figures of one technology's messages, in memory that does not grow with the run's length."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from twin.numerics.arrays import Floats, Ints, Ledger, Records, record_type
-from twin.numerics.jit import entry
+from twin.numerics.jit import entry, inline
 from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
+from twin.users.account import Technology
 
 _BY_VEHICLE = record_type(
-    delivered=np.int64, lost=np.int64, delivered_bytes=np.int64, latency_us=np.int64
+    cycles=np.int64,  # in which it had this radio
+    delivered=np.int64,
+    lost=np.int64,
+    delivered_bytes=np.int64,
+    latency_us=np.int64,
 )
 _DELAY_BIN_US = 10
+_LATENCY, _ACCESS_DELAY = range(2)
 
 
-class Delays:
-    """A histogram of delays up to a known limit."""
+class Tally:
+    """Adds up the messages of one technology, none of which takes over `longest_us`."""
 
-    def __init__(self, limit_us: int) -> None:
-        self._counts = np.zeros(limit_us // _DELAY_BIN_US + 2, np.int64)
-        self._total_us = 0
-
-    def add(self, delays_us: Ints) -> None:
-        np.add.at(self._counts, np.minimum(delays_us // _DELAY_BIN_US, self._counts.size - 1), 1)
-        self._total_us += int(delays_us.sum())
-
-    def mean_ms(self) -> float | None:
-        return ratio(self._total_us / 1000, self._counts.sum())
-
-    def quantile_ms(self, share: float) -> float | None:
-        """The upper edge of the bin that holds the quantile."""
-        below = self._counts.cumsum()
-        if below[-1] == 0:
-            return None
-        return float(np.searchsorted(below, share * below[-1]) + 1) * _DELAY_BIN_US / 1000
-
-
-class PacketTally:
-    """The settled packets of one technology."""
-
-    def __init__(self, longest_us: int) -> None:
-        self.outcomes = np.zeros(len(OUTCOMES), np.int64)
-        self.latency = Delays(longest_us)
+    def __init__(self, number: int, technology: Technology, longest_us: int) -> None:
+        self._number, self._technology = number, technology
         self.by_vehicle = Ledger(_BY_VEHICLE)
+        self.outcomes = np.zeros((2, len(OUTCOMES)), np.int64)  # to no one vehicle, and to one
+        # Histograms; the last place holds the sum.
+        self._delays = np.zeros((2, longest_us // _DELAY_BIN_US + 3), np.int64)
 
-    def add(self, packets: Records, vehicles: int) -> None:
+    def add(self, messages: Records, present: Ints, cycles: int, vehicles: int) -> None:
         self.by_vehicle.reserve(vehicles)
-        _count(packets, self.outcomes, self.by_vehicle.rows)
-        delay_us = packets["settled_us"] - packets["generated_us"]
-        self.latency.add(delay_us[packets["outcome"] == DELIVERED])
+        self.by_vehicle.rows["cycles"][present] += cycles
+        _count(messages, self._number, self.outcomes, self.by_vehicle.rows, self._delays)
+
+    def total(self, name: str) -> Any:
+        """One of the accounts' arrays, summed over the channels."""
+        return np.sum([getattr(account, name) for account in self._technology.accounts], axis=0)
+
+    def generated_and_queued(self) -> tuple[Ints, Ints]:
+        """By vehicle."""
+        generated, queued = np.zeros((2, len(self.by_vehicle.rows)), np.int64)
+        for account in self._technology.accounts:
+            counts = account.generated[: generated.size]
+            generated[: counts.size] += counts
+        pending = self._technology.pending()
+        queued[pending.vehicle] = pending.messages
+        return generated, queued
+
+    def messages(self, causes: Sequence[int]) -> dict[str, Any]:
+        generated, queued = (int(counts.sum()) for counts in self.generated_and_queued())
+        return _balance(self.outcomes.sum(axis=0), causes, generated, queued)
+
+    def service(self, radio_us: int) -> dict[str, Any]:
+        rows, totals = self.by_vehicle.rows, self._totals()
+        rows = rows[rows["cycles"] > 0]
+        return {
+            **self._delay(_LATENCY, "latency"),
+            "throughput_mbps": ratio(8 * rows["delivered_bytes"].sum(), radio_us),
+            "fairness": jain(rows["delivered_bytes"] / rows["cycles"]),
+            "age_ms": ratio(totals["age_us"].sum() / 1000, totals["age_samples"].sum()),
+        }
+
+    def by_distance(self) -> dict[str, Any]:
+        """Receptions that are still under way are neither a success nor a loss yet."""
+        samples, decoded = self.total("meant")[:-2], self.total("decoded")
+        np.subtract.at(samples, (self._receiving_m() * (1 / BIN_M) + 0.5).astype(int), 1)
+        closest, *farther = (
+            {"distance_m": k * BIN_M, "prr": ratio(decoded[k], count), "samples": int(count)}
+            for k, count in enumerate(samples)
+        )
+        return {"prr_closest": closest, "prr_by_distance": farther}
+
+    def broadcasts(self, causes: Sequence[int]) -> dict[str, Any]:
+        """The figures that only a broadcast technology has; `causes` are those of a reception."""
+        meant, totals, receiving_m = self.total("meant"), self._totals(), self._receiving_m()
+        near = meant[-1] - (receiving_m <= self._technology.accounts[0].near_m).sum()
+        return {
+            "cbr": ratio(totals["busy_us"].sum(), totals["listened_us"].sum()),
+            "cbr_by_channel": [ratio(row["busy_us"], row["listened_us"]) for row in totals],
+            "prr_near": ratio(self.total("decoded")[-1], near),
+            **self._delay(_ACCESS_DELAY, "access_delay"),
+            "receptions": _balance(
+                self.total("receptions"), causes, int(meant[:-2].sum()), receiving_m.size
+            ),
+        }
+
+    def _totals(self) -> Records:
+        return np.concatenate([account.totals for account in self._technology.accounts])
+
+    def _receiving_m(self) -> Floats:
+        receiving_m = self._technology.pending().receiving_m
+        return np.asarray(receiving_m[receiving_m < self._technology.accounts[0].range_m])
+
+    def _delay(self, kind: int, name: str) -> dict[str, float | None]:
+        """The mean, and the upper edge of the bin that holds the 99th percentile."""
+        below, total_us = self._delays[kind, :-1].cumsum(), self._delays[kind, -1]
+        p99_ms = float(np.searchsorted(below, 0.99 * below[-1]) + 1) * _DELAY_BIN_US / 1000
+        mean_ms = ratio(total_us / 1000, below[-1])
+        return {f"{name}_ms": mean_ms, f"{name}_p99_ms": p99_ms if below[-1] else None}
 
 
 @entry
-def _count(packets: Records, outcomes: Ints, by_vehicle: Records) -> None:
-    for packet in packets:
-        outcomes[packet.outcome] += 1
-        sender = by_vehicle[packet.vehicle]
-        if packet.outcome == DELIVERED:
+def _count(
+    messages: Records, technology: int, outcomes: Ints, by_vehicle: Records, delays: Ints
+) -> None:
+    for message in messages:
+        if message.technology != technology:
+            continue
+        outcomes[int(message.receiver >= 0), message.outcome] += 1
+        sender, delay_us = by_vehicle[message.vehicle], message.settled_us - message.generated_us
+        if message.attempts:
+            _count_delay(delays[_ACCESS_DELAY], delay_us - message.airtime_us)
+        if message.outcome == DELIVERED:
             sender.delivered += 1
-            sender.delivered_bytes += packet.size_bytes
-            sender.latency_us += packet.settled_us - packet.generated_us
+            sender.delivered_bytes += message.size_bytes
+            sender.latency_us += delay_us
+            _count_delay(delays[_LATENCY], delay_us)
         else:
             sender.lost += 1
+
+
+@inline
+def _count_delay(histogram: Ints, delay_us: int) -> None:
+    histogram[min(delay_us // _DELAY_BIN_US, histogram.size - 2)] += 1
+    histogram[histogram.size - 1] += delay_us
 
 
 def ratio(part: Any, whole: Any) -> float | None:
@@ -74,19 +139,12 @@ def jain(values: Floats) -> float | None:
     return ratio(values.sum() ** 2, values.size * np.square(values).sum())
 
 
-def accounts(outcomes: Ints, causes: tuple[int, ...], **counts: int) -> dict[str, Any]:
-    """Deliveries and losses by cause, beside the `counts` that they must add up with."""
+def _balance(outcomes: Ints, causes: Sequence[int], generated: int, queued: int) -> dict[str, Any]:
+    """Generated = delivered + lost by cause + queued."""
     return {
-        **counts,
+        "generated": generated,
+        "queued": queued,
         "delivered": int(outcomes[DELIVERED]),
         "lost": {OUTCOMES[cause]: int(outcomes[cause]) for cause in causes},
         "delivery_ratio": ratio(outcomes[DELIVERED], outcomes.sum()),
     }
-
-
-def by_distance(decoded: Ints, samples: Ints) -> list[dict[str, Any]]:
-    """The reception ratio of each distance bin, from bin 0."""
-    return [
-        {"distance_m": k * BIN_M, "prr": ratio(decoded[k], samples[k]), "samples": int(samples[k])}
-        for k in range(samples.size)
-    ]

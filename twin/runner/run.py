@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
+from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
-from twin.controller.schedulers.own import name_of
 from twin.engine.setting_warnings import setting_warnings
 from twin.errors import ParameterError, StoppedByUser
 from twin.record import Run, layout

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from twin.config import Settings
 from twin.config.settings import Cells, Scenario, Sumo
-from twin.engine.workers import usable_cores
+from twin.engine.threads import usable_cores
 from twin.errors import ParameterError, StoppedByUser, TwinError
 from twin.runner.interruption import Interruption
 from twin.study.executors import Submit, on_cluster, on_this_machine

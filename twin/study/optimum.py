@@ -10,8 +10,7 @@ import polars as pl
 
 from twin.config import Resolved, Settings, with_changes
 from twin.controller.problem import Pairs, Problem, Scheduler
-from twin.controller.schedulers import BUILT_IN, find_scheduler
-from twin.controller.schedulers.own import choose_scheduler
+from twin.controller.schedulers import BUILT_IN, find_scheduler, scheduler_of
 from twin.errors import ParameterError
 from twin.simulation import Simulation
 
@@ -95,7 +94,7 @@ def contenders(settings: Settings) -> dict[str, Scheduler]:
     """The built-in schedulers, and the user's own if the settings name one."""
     find = partial(find_scheduler, time_limit_s=settings.scheduler.time_limit_s)
     others = {name: find(name) for name in BUILT_IN if name != "exact"}
-    return {"exact": find("exact"), **others, settings.scheduler.name: choose_scheduler(settings)}
+    return {"exact": find("exact"), **others, settings.scheduler.name: scheduler_of(settings)}
 
 
 def solve(case: Problem, schedulers: dict[str, Scheduler]) -> pl.DataFrame:

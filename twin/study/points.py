@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from twin.config import Settings, flatten
+from twin.config.own_code import source_hashes
 from twin.config.values import show
-from twin.controller.schedulers.own import choose_scheduler, source_hashes
+from twin.controller.schedulers import scheduler_of
 from twin.traffic.options import Arguments, file_list
 from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
 
@@ -131,7 +132,7 @@ def _scenario_files(settings: Settings) -> Iterable[Path]:
 
 def _scheduler_hashes(settings: Settings) -> dict[str, str]:
     """Of a user's scheduler, and of the neighbouring modules that loading it has imported."""
-    choose_scheduler(settings)
+    scheduler_of(settings)
     hashes = source_hashes(settings.scheduler.name)
     for folder in [Path(file).parent for file in hashes]:
         for name, module in list(sys.modules.items()):

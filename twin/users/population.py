@@ -1,6 +1,7 @@
-"""From a snapshot of vehicles to the step's users."""
+"""From a snapshot of vehicles to the step's radios."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from twin.numerics.arrays import Flags, Floats, Indices, Ledger, record_type
 from twin.numerics.draws import name_key
 from twin.numerics.units import US_PER_S
 from twin.radio.buildings import Walls
-from twin.radio.channel import Channel, Nodes, gain_table
+from twin.radio.mean_gain import gain_table
+from twin.radio.paths import Nodes, Propagation
 from twin.traffic.source import Snapshot
 from twin.users.cells import join_strongest
 from twin.users.pairs import pair_up
@@ -36,7 +38,7 @@ _VEHICLE = record_type(
 )
 
 
-class Customs(NamedTuple):
+class AssignmentRules(NamedTuple):
     """How vehicles get their roles, peers and cells."""
 
     shares: Shares
@@ -47,8 +49,8 @@ class Customs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Users:
-    """One step's radios. A node is a place in the snapshot, or a base station after those."""
+class Radios:
+    """One step's radios."""
 
     nodes: Nodes
     vehicle: Indices  # by node: its number
@@ -60,10 +62,16 @@ class Users:
     cell_start: Indices  # cell c has the users cell_start[c] : cell_start[c + 1]
     channel: Indices  # by node: the unlicensed channel that it would use as a station
     is_motor_vehicle: Flags
+    node_of: Indices  # by vehicle, −1 if it is away; it holds until the next step
 
     @property
     def is_v2i(self) -> Flags:
         return self.rx >= self.nodes.vehicles
+
+    @cached_property
+    def has_users(self) -> Flags:
+        """By cell."""
+        return self.cell_start[1:] > self.cell_start[:-1]
 
     @property
     def peer_vehicle(self) -> Indices:
@@ -88,11 +96,16 @@ class Population:
     """Remembers every vehicle, so that one that was away returns as the same node."""
 
     def __init__(
-        self, seed: int, customs: Customs, channel: Channel, walls: Walls, base_stations_m: Floats
+        self,
+        seed: int,
+        rules: AssignmentRules,
+        propagation: Propagation,
+        walls: Walls,
+        base_stations_m: Floats,
     ) -> None:
         self.ids: list[str] = []  # by vehicle number
-        self._seed, self._customs = seed, customs
-        self._channel, self._walls = channel, walls
+        self._seed, self._rules = seed, rules
+        self._propagation, self._walls = propagation, walls
         self._base_stations_m = base_stations_m
         # No SUMO id holds a space, so no vehicle can share a base station's key.
         cells = range(len(base_stations_m))
@@ -101,7 +114,7 @@ class Population:
         self._present: Indices = np.zeros(0, np.int32)
         self._pairing_round = -1
 
-    def update(self, snapshot: Snapshot, time_us: int, step_us: int) -> Users:
+    def update(self, snapshot: Snapshot, time_us: int, step_us: int) -> Radios:
         self._admit(snapshot)
         known, vehicle = self._known.rows, snapshot.vehicle
         known["node"][self._present] = -1
@@ -124,8 +137,17 @@ class Population:
         rx = np.where(role[tx] == V2I, nodes.vehicles + cell[tx], peer[tx]).astype(np.int32)
         cell_start = np.searchsorted(cell[tx], np.arange(self._base_keys.size + 1))
         lasting = known["channel"][vehicle].astype(np.int32), known["is_motor_vehicle"][vehicle]
-        return Users(
-            nodes, vehicle, role, peer, cell, tx, rx, cell_start.astype(np.int32), *lasting
+        return Radios(
+            nodes,
+            vehicle,
+            role,
+            peer,
+            cell,
+            tx,
+            rx,
+            cell_start.astype(np.int32),
+            *lasting,
+            known["node"][: len(self.ids)],
         )
 
     def _admit(self, snapshot: Snapshot) -> None:
@@ -133,12 +155,12 @@ class Population:
             return
         first = len(self.ids)
         keys = np.array([name_key(self._seed, new.id) for new in snapshot.newcomers], np.int64)
-        roles = assign_roles(snapshot.newcomers, keys, self._customs.shares)
+        roles = assign_roles(snapshot.newcomers, keys, self._rules.shares)
         self.ids.extend(new.id for new in snapshot.newcomers)
         self._known.reserve(len(self.ids))
         new = self._known.rows[first : len(self.ids)]
         new["key"], new["role"] = keys, roles
-        new["channel"] = assign_channels(keys, self._customs.channel_weights)
+        new["channel"] = assign_channels(keys, self._rules.channel_weights)
         new["is_motor_vehicle"] = list(map(is_motor_vehicle, snapshot.newcomers))
         new["peer"] = new["cell"] = -1
 
@@ -162,13 +184,13 @@ class Population:
         before = known["peer"][vehicle]
         peer = np.where(before >= 0, known["node"][before], -1).astype(np.int32)
         # Lasting pairs drift apart, and results would depend on the length of the run.
-        pairing_round = time_us // self._customs.pair_period_us
+        pairing_round = time_us // self._rules.pair_period_us
         if pairing_round != self._pairing_round:
             self._pairing_round = pairing_round
             peer[:] = -1
         free = np.flatnonzero(is_v2v & (peer < 0))
         positions_m = nodes.x_m[free], nodes.y_m[free], nodes.z_m[free]
-        found = pair_up(*positions_m, self._customs.pair_range_m)
+        found = pair_up(*positions_m, self._rules.pair_range_m)
         peer[free] = np.where(found >= 0, free[found], -1)
         known["peer"][vehicle] = np.where(peer >= 0, vehicle[peer], -1)
         return peer
@@ -178,6 +200,6 @@ class Population:
             return np.zeros(nodes.vehicles, np.int32)
         everyone = np.arange(nodes.key.size, dtype=np.int32)
         base_stations, vehicles = everyone[nodes.vehicles :], everyone[: nodes.vehicles]
-        gain = gain_table(self._channel, self._walls, nodes, base_stations, vehicles)
+        gain = gain_table(self._propagation, self._walls, nodes, base_stations, vehicles)
         current = self._known.rows["cell"][self._present]
-        return join_strongest(gain, current, self._customs.hysteresis)
+        return join_strongest(gain, current, self._rules.hysteresis)

@@ -1,10 +1,10 @@
-"""Channel access: carrier sense, AIFS, a back-off that freezes, and each station's next event."""
+"""EDCA, IEEE 802.11-2016 10.22.2: carrier sense, AIFS, a back-off that freezes."""
 
 from twin.numerics.arrays import Records
 from twin.numerics.draws import below, derive, purpose
 from twin.numerics.jit import inline, kernel, unsigned
 from twin.vanet.phy import SLOT_US, Phy
-from twin.vanet.stations import NEVER, NONE, Air
+from twin.vanet.stations import NEVER, NONE, Medium
 
 # Events of one microsecond happen in this order, and then in the order of the stations.
 END, ARRIVAL, EXPIRY, START = range(4)
@@ -14,33 +14,33 @@ _BACKOFF = purpose("back-off")
 
 
 @inline
-def _timer(air: Air, index: int) -> int:
+def _timer(medium: Medium, index: int) -> int:
     """A station's next event as one sortable number: time, kind, station."""
-    station, origin_us = air.stations[index], air.timers[0]
+    station, origin_us = medium.stations[index], medium.timers[0]
     event = min(
         4 * min(station.ends_us - origin_us, _HORIZON_US) + END,
         4 * min(station.arrival_us - origin_us, _HORIZON_US) + ARRIVAL,
-        4 * min(station.head_us + air.phy.lifetime_us - origin_us, _HORIZON_US) + EXPIRY,
+        4 * min(station.head_us + medium.phy.lifetime_us - origin_us, _HORIZON_US) + EXPIRY,
         4 * min(station.attempt_us - origin_us, _HORIZON_US) + START,
     )
     return int((event << _STATION_BITS) + index)
 
 
 @kernel
-def set_timers(air: Air, origin_us: int) -> None:
+def set_timers(medium: Medium, origin_us: int) -> None:
     """Build the tournament tree: node k is the earlier of 2k and 2k + 1; [0] is the origin."""
-    timers, stations = air.timers, air.stations.size
+    timers, stations = medium.timers, medium.stations.size
     timers[0] = origin_us
     for index in range(stations):
-        timers[stations + index] = _timer(air, index)
+        timers[stations + index] = _timer(medium, index)
     for node in range(stations - 1, 0, -1):
         timers[node] = min(timers[2 * node], timers[2 * node + 1])
 
 
 @inline
-def reset_timer(air: Air, index: int) -> None:
-    timers, node = air.timers, unsigned(air.stations.size + index)
-    earliest = timers[node] = _timer(air, index)
+def reset_timer(medium: Medium, index: int) -> None:
+    timers, node = medium.timers, unsigned(medium.stations.size + index)
+    earliest = timers[node] = _timer(medium, index)
     while node > 1:
         earliest = min(earliest, timers[node ^ unsigned(1)])
         node >>= unsigned(1)
@@ -50,10 +50,10 @@ def reset_timer(air: Air, index: int) -> None:
 
 
 @inline
-def next_event(air: Air) -> tuple[int, int, int]:
+def next_event(medium: Medium) -> tuple[int, int, int]:
     """Time, kind and station."""
-    event, index = air.timers[1] >> _STATION_BITS, air.timers[1] & (2**_STATION_BITS - 1)
-    return air.timers[0] + (event >> 2), event & 3, index
+    event, index = medium.timers[1] >> _STATION_BITS, medium.timers[1] & (2**_STATION_BITS - 1)
+    return medium.timers[0] + (event >> 2), event & 3, index
 
 
 @inline
@@ -88,16 +88,16 @@ def hears_busy(phy: Phy, station: Records) -> bool:
 
 
 @inline
-def sense(air: Air, index: int, now_us: int) -> None:
+def sense(medium: Medium, index: int, now_us: int) -> None:
     """Follow the channel's state at a station: freeze its back-off, or let it run again."""
-    phy, station = air.phy, air.stations[index]
+    phy, station = medium.phy, medium.stations[index]
     busy = hears_busy(phy, station)
     if busy != station.senses_busy:
         station.senses_busy = busy
         if busy:
             station.busy_since_us = now_us
         else:
-            air.logs.totals[0].busy_us += (now_us - station.busy_since_us) * station.counted
+            medium.account.totals[0].busy_us += (now_us - station.busy_since_us) * station.counted
     defers = busy | station.silenced
     if defers == station.defers:
         return
@@ -107,7 +107,7 @@ def sense(air: Air, index: int, now_us: int) -> None:
         station.idle_since_us = now_us
         if waiting:
             station.attempt_us = _backoff_ends_us(phy, station)
-            reset_timer(air, index)
+            reset_timer(medium, index)
         return
     if station.attempt_us == now_us and not station.silenced:
         return  # too late to notice: both frames go out, and collide
@@ -119,4 +119,4 @@ def sense(air: Air, index: int, now_us: int) -> None:
     if waiting:
         station.backoff = max(station.backoff, 0)
         station.attempt_us = NEVER
-        reset_timer(air, index)
+        reset_timer(medium, index)

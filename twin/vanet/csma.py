@@ -10,7 +10,9 @@ from twin.numerics.arrays import Flags, Records, Singles
 from twin.numerics.draws import mix, purpose, uniform
 from twin.numerics.jit import entry, inline, kernel, signed, unsigned
 from twin.numerics.units import SUBFRAME_US
+from twin.radio.air import EVERYONE, NO_CELL, Cycle
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
+from twin.radio.link_models import is_lost
 from twin.radio.outcomes import (
     CELLULAR_INTERFERENCE,
     DELIVERED,
@@ -22,6 +24,7 @@ from twin.radio.outcomes import (
     UNHEARD,
     VANET_INTERFERENCE,
 )
+from twin.users.account import count_reception
 from twin.vanet.access import (
     ARRIVAL,
     END,
@@ -34,89 +37,90 @@ from twin.vanet.access import (
     sense,
     set_timers,
 )
-from twin.vanet.phy import Phy, airtime_us, is_corrupted
+from twin.vanet.phy import BANDWIDTH_HZ, Phy, airtime_us
 from twin.vanet.stations import (
     NEVER,
     NONE,
-    Air,
+    Medium,
     count_receivers,
-    distance_bin,
     drop_head,
     generated_us,
-    log_packet,
     payload_bytes,
     pop_head,
+    settle_frame,
 )
 
 _DECODING = purpose("decoding")
 
 
 @entry
-def run_cycle(
-    air: Air, channel: int, cycle: int, start_us: int, silenced: Flags, cellular_mw: Singles
-) -> tuple[int, int]:
-    """Simulate one SPS cycle. Returns how many frames, and how many packets, the logs hold.
+def run_cycle(medium: Medium, cycle: Cycle, silenced: Flags, cellular_mw: Singles) -> Records:
+    """Simulate one SPS cycle. Returns the TRANSMISSIONs that began in it.
 
     Args:
-        silenced: (subframes, cells), where a cell's stations may start no frame.
-        cellular_mw: (subframes, stations), cellular power at each station; or empty for none.
+        silenced: (subframes, cells), where a cell's stations may start no frame; or no cells.
+        cellular_mw: (subframes, stations), the power without a preamble at each; or empty.
     """
-    totals = air.logs.totals[0]
-    totals.frames = 0
-    set_timers(air, start_us)
-    for index in range(air.stations.size):
-        if air.stations[index].ends_us != NEVER:
-            _log_frame(air, index)
-    end_us = start_us
+    totals, medium.frames_sent[0] = medium.account.totals[0], 0
+    set_timers(medium, cycle.start_us)
+    for station in medium.stations:
+        _discount_own_frame(medium, station, cycle)
     for subframe in range(silenced.shape[0]):
-        changed = subframe == 0 or cellular_mw.size > 0
+        now_us, changed = (
+            cycle.start_us + subframe * SUBFRAME_US,
+            subframe == 0 or cellular_mw.size > 0,
+        )
         for cell in range(0 if changed else silenced.shape[1]):
             changed |= silenced[subframe, cell] != silenced[subframe - 1, cell]
         if changed:
-            _begin_subframe(air, end_us, silenced[subframe], cellular_mw, subframe)
-        end_us += SUBFRAME_US
-        _run_events(air, cycle, end_us)
-    for station in air.stations:
-        totals.station_us += (end_us - start_us) * station.counted
+            _begin_subframe(medium, now_us, silenced[subframe], cellular_mw, subframe)
+        _run_events(medium, cycle, now_us + SUBFRAME_US)
+    for station in medium.stations:
+        totals.listened_us += (cycle.end_us - cycle.start_us) * station.counted
         if station.senses_busy:
-            totals.busy_us += (end_us - station.busy_since_us) * station.counted
-            station.busy_since_us = end_us
-    for frame in air.logs.frames[: totals.frames]:
-        frame.channel = channel
-    return totals.frames, totals.packets
+            totals.busy_us += (cycle.end_us - station.busy_since_us) * station.counted
+            station.busy_since_us = cycle.end_us
+    return medium.frames[: medium.frames_sent[0]]
+
+
+@inline
+def _discount_own_frame(medium: Medium, station: Records, cycle: Cycle) -> None:
+    if station.ends_us != NEVER and station.counted and not medium.phy.own_frames_are_busy:
+        sending_us = min(station.ends_us, cycle.end_us) - max(station.started_us, cycle.start_us)
+        medium.account.totals[0].busy_us -= sending_us
 
 
 @kernel
-def _run_events(air: Air, cycle: int, until_us: int) -> None:
+def _run_events(medium: Medium, cycle: Cycle, until_us: int) -> None:
     while True:
-        now_us, kind, index = next_event(air)
+        now_us, kind, index = next_event(medium)
         if now_us >= until_us:
             return
         if kind == END:
-            _end_frame(air, index, now_us)
+            _end_frame(medium, index, now_us)
         elif kind == ARRIVAL:
-            _generate(air, index, now_us)
+            _generate(medium, index, now_us)
         elif kind == EXPIRY:
-            drop_head(air, index, now_us, EXPIRED)
-            if air.stations[index].head_us == NEVER:
-                air.stations[index].attempt_us = NEVER
+            drop_head(medium, index, now_us, EXPIRED)
+            if medium.stations[index].head_us == NEVER:
+                medium.stations[index].attempt_us = NEVER
         else:
-            _start_frame(air, index, now_us, cycle)
-        reset_timer(air, index)
+            _start_frame(medium, index, now_us, cycle)
+        reset_timer(medium, index)
 
 
 @kernel
 def _begin_subframe(
-    air: Air, now_us: int, silenced: Flags, cellular_mw: Singles, subframe: int
+    medium: Medium, now_us: int, silenced: Flags, cellular_mw: Singles, subframe: int
 ) -> None:
-    for index in range(air.stations.size):
-        station = air.stations[index]
+    for index in range(medium.stations.size):
+        station = medium.stations[index]
         station.cellular_mw = cellular_mw[subframe, index] if cellular_mw.size else 0.0
-        station.silenced = silenced[station.cell]
+        station.silenced = silenced.size > 0 and silenced[station.cell]
         _note_interference(station)
-        busy = hears_busy(air.phy, station)
+        busy = hears_busy(medium.phy, station)
         if (busy != station.senses_busy) | ((busy | station.silenced) != station.defers):
-            sense(air, index, now_us)
+            sense(medium, index, now_us)
 
 
 @inline
@@ -127,142 +131,157 @@ def _note_interference(station: Records) -> None:
 
 
 @inline
-def _generate(air: Air, index: int, now_us: int) -> None:
-    station = air.stations[index]
-    air.logs.generated[station.vehicle] += station.member
+def _generate(medium: Medium, index: int, now_us: int) -> None:
+    station = medium.stations[index]
+    medium.account.generated[station.vehicle] += station.member
     station.generated += 1
     station.arrival_us = generated_us(station, station.generated)
     if station.head_us == NEVER:
         station.head_us = now_us
-        contend(air.phy, station, now_us)
+        contend(medium.phy, station, now_us)
 
 
 @inline
-def _log_frame(air: Air, index: int) -> None:
-    station, frame = air.stations[index], air.logs.frames[air.logs.totals[0].frames]
-    air.logs.totals[0].frames += 1
-    frame.start_us, frame.end_us = station.started_us, station.ends_us
-    frame.station, frame.node = index, station.node
+def _put_on_the_air(medium: Medium, station: Records) -> None:
+    sent = medium.frames[medium.frames_sent[0]]
+    medium.frames_sent[0] += 1
+    sent.start_us, sent.end_us, sent.power_mw = (
+        station.started_us,
+        station.ends_us,
+        medium.phy.power_mw,
+    )
+    sent.vehicle, sent.node, sent.receiver, sent.cell = (
+        station.vehicle,
+        station.node,
+        EVERYONE,
+        NO_CELL,
+    )
+    sent.channel, sent.subchannel, sent.has_preamble = medium.channel, WHOLE_BAND, True
+    sent.low_hz, sent.width_hz = 0, BANDWIDTH_HZ
 
 
 @kernel
-def spread_frame(air: Air, sender: int) -> None:
+def spread_frame(medium: Medium, sender: int) -> None:
     """Work out the power of a station's frame at each of its receivers."""
-    first, last = air.links.start[sender], air.links.start[sender + 1]
-    frame_mw, gain = air.frame_mw[first:last], air.links.gain[first:last]
-    target, key = air.links.target[first:last], air.stations[sender].fade_key
-    if air.phy.fading:
+    first, last = medium.links.start[sender], medium.links.start[sender + 1]
+    frame_mw, gain = medium.frame_mw[first:last], medium.links.gain[first:last]
+    target, key = medium.links.target[first:last], medium.stations[sender].fade_key
+    if medium.phy.fading:
         for k in range(frame_mw.size):  # apart, so that the next loop is vectorised
-            air.scratch[k] = air.keys[unsigned(target[k])]
+            medium.scratch[k] = medium.keys[unsigned(target[k])]
         for k in range(frame_mw.size):
-            frame_mw[k] = air.phy.power_mw * gain[k] * fade(key, air.scratch[k])
+            frame_mw[k] = medium.phy.power_mw * gain[k] * fade(key, medium.scratch[k])
     else:
         for k in range(frame_mw.size):
-            frame_mw[k] = air.phy.power_mw * gain[k]
+            frame_mw[k] = medium.phy.power_mw * gain[k]
 
 
 @kernel
-def _start_frame(air: Air, index: int, now_us: int, cycle: int) -> None:
-    phy, sender = air.phy, air.stations[index]
+def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
+    phy, sender = medium.phy, medium.stations[index]
     sender.frame = pop_head(sender)
     sender.started_us, sender.attempt_us = now_us, NEVER
     sender.ends_us = now_us + airtime_us(phy, payload_bytes(sender, sender.frame))
-    sender.fade_key = sender_key(sender.key, cycle, WHOLE_BAND)
+    sender.fade_key = sender_key(sender.key, cycle.number, WHOLE_BAND)
     if phy.half_duplex:
-        unlock(air, sender, HALF_DUPLEX)
-    sense(air, index, now_us)
+        unlock(medium, sender, HALF_DUPLEX)
+    sense(medium, index, now_us)
     draw_backoff(phy, sender, now_us)
-    _log_frame(air, index)
-    spread_frame(air, index)
+    _put_on_the_air(medium, sender)
+    _discount_own_frame(medium, sender, cycle)
+    spread_frame(medium, index)
 
-    too_weak = sender.receivers = count_receivers(air, index)
+    too_weak = sender.receivers = count_receivers(medium, index)
     # Every station gets the power, in a loop without branches; few have to react.
     roused = 0
-    for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
-        station, power_mw = air.stations[unsigned(air.links.target[link])], air.frame_mw[link]
+    for link in range(unsigned(medium.links.start[index]), unsigned(medium.links.start[index + 1])):
+        station, power_mw = (
+            medium.stations[unsigned(medium.links.target[link])],
+            medium.frame_mw[link],
+        )
         station.vanet_mw += power_mw
         _note_interference(station)
         loud = station.vanet_mw + station.cellular_mw >= phy.energy_mw
-        air.scratch[unsigned(roused)] = link
+        medium.scratch[unsigned(roused)] = link
         roused += (power_mw >= phy.preamble_mw) | (loud & (not station.senses_busy))
     for k in range(roused):
-        link = unsigned(air.scratch[k])
-        target, power_mw = signed(air.links.target[link]), air.frame_mw[link]
+        link = unsigned(medium.scratch[k])
+        target, power_mw = signed(medium.links.target[link]), medium.frame_mw[link]
         if power_mw >= phy.preamble_mw:
-            distance_m = air.links.distance_m[link] if sender.counted else np.inf
-            too_weak -= int(distance_m < phy.range_m)
-            _detect(air, air.stations[unsigned(target)], index, power_mw, distance_m, now_us)
-        sense(air, target, now_us)
-    air.logs.outcomes[TOO_WEAK] += too_weak
+            distance_m = medium.links.distance_m[link] if sender.counted else np.inf
+            too_weak -= int(distance_m < medium.account.range_m)
+            _detect(medium, medium.stations[unsigned(target)], index, power_mw, distance_m, now_us)
+        sense(medium, target, now_us)
+    medium.account.receptions[TOO_WEAK] += too_weak
 
 
 @inline
 def _detect(
-    air: Air, station: Records, sender: int, power_mw: float, distance_m: float, now_us: int
+    medium: Medium, station: Records, sender: int, power_mw: float, distance_m: float, now_us: int
 ) -> None:
     """A preamble is strong enough. Of frames that start together, the strongest gets the lock."""
-    if air.phy.half_duplex & (station.ends_us != NEVER):
-        air.logs.outcomes[HALF_DUPLEX] += distance_m < air.phy.range_m
+    if medium.phy.half_duplex & (station.ends_us != NEVER):
+        count_reception(medium.account, distance_m, HALF_DUPLEX)
     elif station.locked_on == NONE or (
         station.locked_at_us == now_us and power_mw > station.signal_mw
     ):
-        unlock(air, station, RECEIVER_BUSY)
+        unlock(medium, station, RECEIVER_BUSY)
         station.locked_on, station.locked_at_us = sender, now_us
         station.signal_mw, station.lock_distance_m = power_mw, distance_m
         station.worst_mw = station.worst_vanet_mw = 0.0
         _note_interference(station)
     else:
-        air.logs.outcomes[RECEIVER_BUSY] += distance_m < air.phy.range_m
+        count_reception(medium.account, distance_m, RECEIVER_BUSY)
 
 
 @inline
-def unlock(air: Air, station: Records, outcome: int) -> None:
+def unlock(medium: Medium, station: Records, outcome: int) -> None:
     """End the reception that a station has under way, if any."""
     if station.locked_on != NONE:
-        air.logs.outcomes[outcome] += station.lock_distance_m < air.phy.range_m
+        count_reception(medium.account, station.lock_distance_m, outcome)
         station.locked_on = NONE
 
 
 @kernel
-def _end_frame(air: Air, index: int, now_us: int) -> None:
-    phy, sender, decoded = air.phy, air.stations[index], air.logs.decoded
+def _end_frame(medium: Medium, index: int, now_us: int) -> None:
+    phy, sender = medium.phy, medium.stations[index]
     freed = 0
-    for link in range(unsigned(air.links.start[index]), unsigned(air.links.start[index + 1])):
-        station = air.stations[unsigned(air.links.target[link])]
-        station.vanet_mw -= air.frame_mw[link]
+    for link in range(unsigned(medium.links.start[index]), unsigned(medium.links.start[index + 1])):
+        station = medium.stations[unsigned(medium.links.target[link])]
+        station.vanet_mw -= medium.frame_mw[link]
         quiet = (station.vanet_mw + station.cellular_mw < phy.energy_mw) & station.senses_busy
-        air.scratch[unsigned(freed)] = link
+        medium.scratch[unsigned(freed)] = link
         freed += (station.locked_on == index) | (quiet & (station.locked_on == NONE))
     made_us, received, heard = generated_us(sender, sender.frame), 0, False
     for k in range(freed):
-        link = unsigned(air.scratch[k])
-        target = signed(air.links.target[link])
-        station = air.stations[unsigned(target)]
+        link = unsigned(medium.scratch[k])
+        target = signed(medium.links.target[link])
+        station = medium.stations[unsigned(target)]
         if station.locked_on == index:
             outcome = _decode(phy, station, sender.key ^ now_us)
-            unlock(air, station, outcome)
+            station.locked_on = NONE
             heard |= (outcome == DELIVERED) & station.member
-            if (outcome == DELIVERED) & (station.lock_distance_m < phy.range_m):
+            if count_reception(medium.account, station.lock_distance_m, outcome):
                 received += 1
-                decoded[distance_bin(station.lock_distance_m)] += 1
-                decoded[decoded.size - 1] += station.lock_distance_m <= phy.near_m
-                air.fresh_us[link] = made_us
-        sense(air, target, now_us)
+                medium.ages.fresh_us[link] = made_us
+        sense(medium, target, now_us)
     outcome = DELIVERED if heard else UNHEARD
-    log_packet(air.logs, sender, sender.frame, now_us, outcome, True, received)
+    settle_frame(
+        medium.account, sender, sender.frame, now_us, outcome, signed(sender.receivers), received
+    )
     sender.ends_us = NEVER
-    sense(air, index, now_us)
+    sense(medium, index, now_us)
 
 
 @inline
 def _decode(phy: Phy, station: Records, frame_key: int) -> int:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the frame."""
-    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key)) if phy.curve_errors.size else 0.0
-    if not is_corrupted(phy, station.signal_mw / (phy.noise_mw + station.worst_mw), draw):
+    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key)) if phy.link.errors.size else 0.0
+    if not is_lost(phy.link, station.signal_mw / (phy.noise_mw + station.worst_mw), draw):
         return DELIVERED
-    if is_corrupted(phy, station.signal_mw / phy.noise_mw, draw):
+    if is_lost(phy.link, station.signal_mw / phy.noise_mw, draw):
         return NOISE
     among_vanet = station.signal_mw / (phy.noise_mw + station.worst_vanet_mw)
-    if station.worst_vanet_mw == station.worst_mw or is_corrupted(phy, among_vanet, draw):
+    if station.worst_vanet_mw == station.worst_mw or is_lost(phy.link, among_vanet, draw):
         return VANET_INTERFERENCE
     return CELLULAR_INTERFERENCE

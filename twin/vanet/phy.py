@@ -1,12 +1,11 @@
-"""IEEE 802.11p in 10 MHz: timing, rates and when a frame is decoded."""
+"""IEEE 802.11p in 10 MHz: timing and rates."""
 
 from typing import NamedTuple
 
-from twin.numerics.arrays import Floats
-from twin.numerics.jit import inline, unsigned
-from twin.numerics.vectormath import log10
+from twin.numerics.jit import inline
+from twin.radio.link_models import LinkModel
 
-BANDWIDTH_HZ = 10e6
+BANDWIDTH_HZ = 10_000_000
 SLOT_US = 13
 SIFS_US = 32
 SYMBOL_US = 8
@@ -26,9 +25,7 @@ class Phy(NamedTuple):
     noise_mw: float
     preamble_mw: float
     energy_mw: float
-    sinr_threshold: float
-    curve_sinr_db: Floats  # with `curve_errors`, replaces the threshold unless empty
-    curve_errors: Floats
+    link: LinkModel
     bits_per_symbol: int
     header_bytes: int
     aifs_us: int
@@ -36,34 +33,11 @@ class Phy(NamedTuple):
     lifetime_us: int
     half_duplex: bool
     fading: bool
-    range_m: float  # a frame is meant for the stations closer than this
-    near_m: float
+    own_frames_are_busy: bool  # in the busy ratio
 
 
 @inline
 def airtime_us(phy: Phy, payload_bytes: int) -> int:
+    """TXTIME of IEEE 802.11-2016 17.4.3."""
     bits = 22 + 8 * (payload_bytes + phy.header_bytes)  # 16 service bits and 6 tail bits
     return PREAMBLE_US + SYMBOL_US * -(-bits // phy.bits_per_symbol)
-
-
-@inline
-def is_corrupted(phy: Phy, sinr: float, draw: float) -> bool:
-    """Whether a frame fails at its worst SINR; `draw` is uniform, and decides on an error curve."""
-    if phy.curve_errors.size == 0:
-        return sinr < phy.sinr_threshold
-    return draw < _error_rate(phy.curve_sinr_db, phy.curve_errors, 10.0 * log10(sinr))
-
-
-@inline
-def _error_rate(curve_db: Floats, errors: Floats, sinr_db: float) -> float:
-    """Linear between the points, and flat beyond them."""
-    last = errors.size - 1
-    if sinr_db <= curve_db[0] or sinr_db >= curve_db[last]:
-        return float(errors[0 if sinr_db <= curve_db[0] else last])
-    low, span = 0, last
-    while span > 1:  # a bisection without a branch to mispredict
-        half = span // 2
-        low += half * (curve_db[unsigned(low + half)] <= sinr_db)
-        span -= half
-    slope = (errors[low + 1] - errors[low]) / (curve_db[low + 1] - curve_db[low])
-    return float(errors[low] + slope * (sinr_db - curve_db[low]))

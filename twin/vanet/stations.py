@@ -1,4 +1,4 @@
-"""The state of one channel's stations, their queues, and the counts that they keep.
+"""The state of one channel's stations and of their queues.
 
 A station generates frame k at a random instant of its k-th period. Time and size are hashes of k,
 so a queue is just the range of frames from `head` to `generated`.
@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.numerics.arrays import Indices, Ints, Records, Singles, record_type
+from twin.numerics.arrays import Ints, Records, Singles, record_type
 from twin.numerics.draws import below, derive, mix, purpose, uniform
-from twin.numerics.jit import inline, kernel, unsigned
+from twin.numerics.jit import inline, kernel, signed
 from twin.radio.links import Links
-from twin.radio.outcomes import BIN_M
+from twin.users.account import Account, count_meant, settle
+from twin.users.ages import Ages
 from twin.vanet.phy import Phy
 
 NEVER = 2**62
@@ -59,40 +60,22 @@ STATION = record_type(
     cell=np.int32,
 )
 
-TOTALS = record_type(
-    frames=np.int64,  # entries used in Logs.frames
-    packets=np.int64,  # and in Logs.packets
-    busy_us=np.int64,
-    station_us=np.int64,
-    age_us=np.int64,
-    age_samples=np.int64,
-)
 
+class Medium(NamedTuple):
+    """One channel with its stations. The arrays after `links` have an entry for each link."""
 
-class Logs(NamedTuple):
-    frames: Records
-    packets: Records
-    totals: Records  # one TOTALS
-    meant: Ints  # receptions by distance bin; then those out of range; then those within `near_m`
-    decoded: Ints
-    outcomes: Ints  # receptions by outcome
-    generated: Ints  # frames by vehicle number
-
-
-class Air(NamedTuple):
-    """One channel. The arrays beside `links` have an entry for each link."""
-
+    channel: int
     phy: Phy
+    account: Account
     stations: Records
     keys: Ints
-    scratch: Ints  # working space for one row of links
+    scratch: Ints  # working space for one station's links
+    timers: Ints
+    frames: Records  # room for a cycle's TRANSMISSIONs
+    frames_sent: Ints  # one count
     links: Links
     frame_mw: Singles  # the sender's frame on the air, at the receiver
-    fresh_us: Ints  # when the newest frame that got through was generated; near links only
-    near: Indices  # the near links, station by station
-    near_start: Ints
-    timers: Ints
-    logs: Logs
+    ages: Ages
 
 
 @inline
@@ -117,48 +100,34 @@ def pop_head(station: Records) -> int:
 
 
 @inline
-def distance_bin(distance_m: float) -> int:
-    return int(distance_m * (1.0 / BIN_M) + 0.5)
+def count_receivers(medium: Medium, sender: int) -> int:
+    """Enter one frame's intended receivers in the account, and say how many they are."""
+    first, end = medium.links.start[sender], medium.links.start[sender + 1]
+    end = end if medium.stations[sender].counted else first
+    return count_meant(medium.account, medium.links.distance_m[first:end], medium.scratch)
 
 
 @kernel
-def count_receivers(air: Air, sender: int) -> int:
-    """Enter one frame's intended receivers in the reception ratio, and say how many they are."""
-    if not air.stations[sender].counted:
-        return 0
-    distances_m = air.links.distance_m[air.links.start[sender] : air.links.start[sender + 1]]
-    meant, receivers, near = air.logs.meant, 0, 0
-    for k in range(distances_m.size):
-        air.scratch[k] = distance_bin(min(distances_m[k], air.phy.range_m))
-        receivers += distances_m[k] < air.phy.range_m
-        near += distances_m[k] <= air.phy.near_m
-    for k in range(distances_m.size):
-        meant[unsigned(air.scratch[k])] += 1
-    meant[meant.size - 1] += near
-    return receivers
-
-
-@kernel
-def log_packet(
-    logs: Logs, station: Records, frame: int, now_us: int, outcome: int, sent: bool, received: int
+def settle_frame(
+    account: Account,
+    station: Records,
+    frame: int,
+    now_us: int,
+    outcome: int,
+    receivers: int,
+    received: int,
 ) -> None:
-    if not station.member:
-        return
-    packet = logs.packets[logs.totals[0].packets]
-    logs.totals[0].packets += 1
-    packet.generated_us, packet.settled_us = generated_us(station, frame), now_us
-    packet.vehicle, packet.receiver, packet.distance_m = station.vehicle, -1, np.nan
-    packet.size_bytes, packet.outcome = payload_bytes(station, frame), outcome
-    packet.attempts, packet.airtime_us = sent, (now_us - station.started_us) * sent
-    packet.receivers, packet.received = station.receivers * sent, received
+    if station.member:
+        was_sent = station.ends_us != NEVER and frame == station.frame
+        message = settle(account, station.vehicle, generated_us(station, frame), now_us, outcome)
+        message.size_bytes, message.attempts = payload_bytes(station, frame), was_sent
+        message.airtime_us = (now_us - station.started_us) * was_sent
+        message.receivers, message.received = receivers, received
 
 
 @kernel
-def drop_head(air: Air, sender: int, now_us: int, outcome: int) -> None:
+def drop_head(medium: Medium, sender: int, now_us: int, outcome: int) -> None:
     """Lose the oldest waiting frame, for every station that it was meant for."""
-    station, logs = air.stations[sender], air.logs
-    receivers = count_receivers(air, sender)
-    logs.outcomes[outcome] += receivers
-    log_packet(logs, station, pop_head(station), now_us, outcome, False, 0)
-    if station.member:
-        logs.packets[logs.totals[0].packets - 1].receivers = receivers
+    station, receivers = medium.stations[sender], count_receivers(medium, sender)
+    medium.account.receptions[outcome] += receivers
+    settle_frame(medium.account, station, pop_head(station), now_us, outcome, receivers, signed(0))

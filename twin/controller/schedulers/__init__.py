@@ -2,13 +2,17 @@
 
 from functools import partial
 
+from twin.config import Settings
+from twin.config.own_code import load_function
 from twin.controller.problem import Scheduler
 from twin.controller.schedulers.at_random import at_random
+from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled
 from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.dvrma import dvrma
 from twin.controller.schedulers.exact import exact
 from twin.controller.schedulers.exact.program import highs
 from twin.controller.schedulers.greedy import greedy
+from twin.controller.schedulers.own import guarded
 from twin.errors import ParameterError
 
 BUILT_IN: dict[str, Scheduler] = {
@@ -20,19 +24,32 @@ BUILT_IN: dict[str, Scheduler] = {
 }
 
 
-def find_scheduler(name: str, *, time_limit_s: float) -> Scheduler:
-    """The scheduler that a setting names."""
+def scheduler_of(settings: Settings, function: Scheduler | None = None) -> Chooser:
+    """The scheduler that the settings name, or `function` under that name."""
+    name = settings.scheduler.name
+    if function is not None:
+        return CellByCell(guarded(function, name, None), name)
+    return find_scheduler(name, time_limit_s=settings.scheduler.time_limit_s)
+
+
+def find_scheduler(name: str, *, time_limit_s: float) -> Chooser:
+    """A built-in scheduler, or a user's own.
+
+    Raises:
+        ParameterError: There is no such scheduler, or its file does not load.
+    """
+    if ":" in name:
+        try:
+            function, file = load_function(name)
+        except ParameterError as error:
+            raise ParameterError(f"scheduler {name}: {error}") from error.__cause__
+        return CellByCell(guarded(function, name, file), name)
     if name not in BUILT_IN:
         raise ParameterError(
             f"scheduler.name: no scheduler {name!r}; use {', '.join(BUILT_IN)}, "
             "or your own as FILE.py:function or package.module:function"
         )
-    if name == "exact":
-        highs()  # a missing extra is reported before SUMO starts
-        return partial(exact, time_limit_s=time_limit_s)
-    return BUILT_IN[name]
-
-
-def is_thread_safe(name: str) -> bool:
-    """Whether cycles and cells may be scheduled at once and out of order."""
-    return name in BUILT_IN and name != "exact"
+    if isinstance(built_in := BUILT_IN[name], Compiled):
+        return built_in
+    highs()  # a missing extra is reported before SUMO starts
+    return CellByCell(partial(exact, time_limit_s=time_limit_s), name)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from twin.controller.cells import Cells, Choice, anyone_asks, choose, instance_of
 from twin.controller.instance import Instance, is_unlicensed
-from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.calling import Compiled
 from twin.controller.schedulers.matching import (
     Matching,
     add,
@@ -13,37 +14,40 @@ from twin.controller.schedulers.matching import (
 )
 from twin.numerics.arrays import Indices
 from twin.numerics.draws import below, derive, mix, purpose, shuffle
-from twin.numerics.jit import entry, kernel, signed
+from twin.numerics.jit import entry, inline, kernel, signed
 
 _TURNS = purpose("random turns")
 
 
-def at_random(problem: Problem) -> Allocation:
-    """Each user's demand on empty dedicated resources, then empty unlicensed ones, then any."""
-    user, resource = _at_random(problem.instance)
-    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=user.size)
-
-
 @entry
-def _at_random(p: Instance) -> tuple[Indices, Indices]:
-    m = empty_matching(p)
-    turns, drawn = np.empty(p.demand.size, np.int32), np.empty(m.holders.size, np.int32)
-    shuffle(turns, derive(p.key, _TURNS))
-    take_empty_dedicated(p, m, turns, drawn)
-    for may_share in (False, True):
-        for user in turns:
-            key = derive(mix(p.key), signed(user))
-            while m.held[user] < p.demand[user]:
-                count = 0
-                for resource in range(m.holders.size):
-                    drawn[count] = resource
-                    is_free = may_share or m.holders[resource] == 0
-                    count += is_free and may_join(p, m, signed(user), resource)
-                if count == 0:
-                    break
-                key = mix(key)
-                add(p, m, signed(user), signed(drawn[below(key, count)]))
-    return matched_pairs(m)
+def _at_random(cells: Cells, choice: Choice, share: int, shares: int) -> None:
+    """Each user's demand on empty dedicated resources, then on empty unlicensed ones, then any."""
+    for cell in range(share, cells.key.size, shares):
+        if not anyone_asks(cells, cell):
+            continue
+        p = instance_of(cells, cell)
+        m = empty_matching(p)
+        turns, drawn = np.empty(p.demand.size, np.int32), np.empty(m.holders.size, np.int32)
+        shuffle(turns, derive(p.key, _TURNS))
+        take_empty_dedicated(p, m, turns, drawn)
+        for may_share in (False, True):
+            for user in turns:
+                _draw_resources(p, m, signed(user), may_share, drawn)
+        pairs = matched_pairs(m)
+        choose(cells, choice, cell, pairs, signed(1), pairs[0].size)
+
+
+@inline
+def _draw_resources(p: Instance, m: Matching, user: int, may_share: bool, free: Indices) -> None:
+    key = derive(mix(p.key), user)
+    while m.held[user] < p.demand[user]:
+        count, key = 0, mix(key)
+        for resource in range(m.holders.size):
+            free[count] = resource
+            count += (may_share or m.holders[resource] == 0) and may_join(p, m, user, resource)
+        if count == 0:
+            return
+        add(p, m, user, signed(free[below(key, count)]))
 
 
 @kernel
@@ -56,3 +60,6 @@ def take_empty_dedicated(p: Instance, m: Matching, turns: Indices, drawn: Indice
             turn += 1
         if turn < turns.size and not is_unlicensed(p, resource):
             add(p, m, signed(turns[turn]), signed(resource))
+
+
+at_random = Compiled(_at_random)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from twin.controller.cells import Cells, Choice, anyone_asks, choose, instance_of
 from twin.controller.instance import Instance, resource_lot
-from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.calling import Compiled
 from twin.controller.schedulers.matching import (
     Matching,
     add,
@@ -13,29 +14,27 @@ from twin.controller.schedulers.matching import (
     matched_pairs,
     may_join,
 )
-from twin.numerics.arrays import Indices
 from twin.numerics.draws import shuffle
 from twin.numerics.jit import entry, kernel, signed
 
 
-def greedy(problem: Problem) -> Allocation:
-    """Users take turns in random order; each takes its highest-SINR resources, up to S."""
-    user, resource = _greedy(problem.instance)
-    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=user.size)
-
-
 @entry
-def _greedy(p: Instance) -> tuple[Indices, Indices]:
-    m = empty_matching(p)
-    turns = np.empty(p.demand.size, np.int32)
-    shuffle(turns, p.key)
-    for user in turns:
-        while m.held[user] < p.demand[user]:
-            resource = _best_resource(p, m, signed(user))
-            if resource < 0:
-                break
-            add(p, m, signed(user), resource)
-    return matched_pairs(m)
+def _greedy(cells: Cells, choice: Choice, share: int, shares: int) -> None:
+    """Users take turns in random order; each takes its highest-SINR resources, up to S."""
+    for cell in range(share, cells.key.size, shares):
+        if not anyone_asks(cells, cell):
+            continue
+        p = instance_of(cells, cell)
+        m, turns = empty_matching(p), np.empty(p.demand.size, np.int32)
+        shuffle(turns, p.key)
+        for user in turns:
+            while m.held[user] < p.demand[user]:
+                resource = _best_resource(p, m, signed(user))
+                if resource < 0:
+                    break
+                add(p, m, signed(user), resource)
+        pairs = matched_pairs(m)
+        choose(cells, choice, cell, pairs, signed(1), pairs[0].size)
 
 
 @kernel
@@ -49,3 +48,6 @@ def _best_resource(p: Instance, m: Matching, user: int) -> int:
             if (sinr, lot) > (best_sinr, best_lot):
                 best, best_sinr, best_lot = resource, sinr, lot
     return best
+
+
+greedy = Compiled(_greedy)

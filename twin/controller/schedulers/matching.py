@@ -165,7 +165,7 @@ def put_on_trial(p: Instance, m: Matching, user: int, resource: int) -> None:
 def _worth_if(
     p: Instance, m: Matching, resource: int, slots: int, without: int, joins: int, leaves: int
 ) -> float:
-    """The worth of the first `slots` but one, if two users held one more and one less."""
+    """U of equation (17), of the first `slots` but one, if two users held one more and one less."""
     subframe, total = subframe_of(p, resource), 0.0
     for own in range(slots):
         if own == without:
@@ -212,7 +212,7 @@ def worth_change(p: Instance, m: Matching, resource: int, joins: int, slot: int)
 
 @inline
 def penalty_change(p: Instance, m: Matching, resource: int, joins: int, slot: int) -> float:
-    """The change in λ · penalty area for the same move."""
+    """The change in λ C, equation (18), for the same move."""
     if p.rules.penalty == 0.0 or not is_unlicensed(p, resource):
         return 0.0
     subframe = subframe_of(p, resource)

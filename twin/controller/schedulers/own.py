@@ -1,67 +1,20 @@
-"""A user's own scheduler: finding it, keeping it from the run's arrays, and naming its faults."""
+"""A user's own scheduler: kept from the run's arrays, and with its faults named."""
 
-import hashlib
-import inspect
-import os
-import sys
-import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
-from importlib import import_module
-from pathlib import Path
-from types import ModuleType
 
-from twin.config import Settings
+from twin.config.own_code import described
 from twin.controller.problem import Pairs, Problem, Scheduler
-from twin.controller.schedulers import find_scheduler
 from twin.errors import ParameterError
 
 
-def choose_scheduler(settings: Settings, function: Scheduler | None = None) -> Scheduler:
-    """`function`, or else the scheduler that the settings name, ready for the engine.
-
-    Raises:
-        ParameterError: There is no such scheduler, or its file does not load.
-    """
-    name = settings.scheduler.name
-    if function is not None:
-        return _guarded(function, name, None)
-    if ":" not in name:
-        return find_scheduler(name, time_limit_s=settings.scheduler.time_limit_s)
-    place, _, attribute = name.rpartition(":")
-    try:
-        module = _run_file(place) if os.path.isabs(place) else _import(place)
-        function = _function_in(module, place, attribute)
-    except ParameterError as error:
-        raise ParameterError(f"scheduler {name}: {error}") from error.__cause__
-    return _guarded(function, name, getattr(module, "__file__", None) or place)
-
-
-def name_of(function: Callable[..., object]) -> str:
-    """FILE:function, as the settings would name it."""
-    code = getattr(function, "__code__", None)
-    name = getattr(function, "__name__", type(function).__name__)
-    return f"{code.co_filename if code else '<python>'}:{name}"
-
-
-def source_hashes(name: str) -> dict[str, str]:
-    """The SHA-256 of a loaded scheduler's file, by its path; nothing for a built-in one."""
-    place = name.rpartition(":")[0]
-    file = getattr(sys.modules.get(place), "__file__", None) or place
-    if not os.path.isfile(file):
-        return {}
-    return {file: hashlib.sha256(Path(file).read_bytes()).hexdigest()}
-
-
-def _guarded(function: Scheduler, name: str, file: str | None) -> Scheduler:
+def guarded(function: Scheduler, name: str, file: str | None) -> Scheduler:
     """Without a `file` the caller is a Python program, which gets its own exception back."""
 
     def scheduler(problem: Problem) -> Pairs:
         # Copies, since numba would compile every kernel again for read-only arrays.
-        own = replace(
-            problem, instance=deepcopy(problem.instance), waited_cycles=problem.waited_cycles.copy()
-        )
+        own = replace(problem, instance=deepcopy(problem.instance))
         try:
             answer = function(own)
             return list(answer) if isinstance(answer, Iterator) else answer
@@ -70,74 +23,6 @@ def _guarded(function: Scheduler, name: str, file: str | None) -> Scheduler:
             if file is None:
                 error.add_note(f"In {where}")
                 raise
-            raise ParameterError(f"{where}: {_described(error, file)}") from error
+            raise ParameterError(f"{where}: {described(error, file)}") from error
 
     return scheduler
-
-
-def _run_file(file: str) -> ModuleType:
-    """The file as it is now, even if an earlier run of this process has loaded it."""
-    try:
-        source = Path(file).read_bytes()
-    except OSError as error:
-        raise ParameterError(
-            f"cannot read {file}: {error.strerror}. Give the path of a Python file"
-        ) from None
-    if b"\0" in source:
-        raise ParameterError("this is not Python source in UTF-8: save the file as UTF-8")
-    module = ModuleType(f"twin_scheduler_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}")
-    module.__file__ = file
-    sys.modules[module.__name__] = module  # where dataclasses, pickle and numba look for it
-    _search_in(os.path.dirname(file))
-    try:
-        exec(compile(source, file, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise ParameterError(_described(error, file)) from error
-    return module
-
-
-def _import(name: str) -> ModuleType:
-    _search_in(os.getcwd())
-    try:
-        return import_module(name)
-    except (Exception, SystemExit) as error:
-        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
-            raise ParameterError(
-                f"there is no module {error.name}: install it, or name a file as FILE.py:function"
-            ) from None
-        raise ParameterError(_described(error, os.path.join(*name.split(".")))) from error
-
-
-def _search_in(folder: str) -> None:
-    """Let a scheduler import its neighbours; last, so that they hide no installed package."""
-    if folder not in sys.path:
-        sys.path.append(folder)
-
-
-def _function_in(module: ModuleType, place: str, name: str) -> Scheduler:
-    function = getattr(module, name, None)
-    if not callable(function):
-        own = [
-            key
-            for key, value in vars(module).items()
-            if inspect.isfunction(value) and value.__module__ == module.__name__
-        ]
-        cure = f"name one of {', '.join(own)}" if own else "write one, as def schedule(problem)"
-        raise ParameterError(f"{Path(place).name} has no function {name!r}: {cure}")
-    try:
-        inspect.signature(function).bind("problem")
-    except TypeError:
-        raise ParameterError(f"it must take one argument, as in def {name}(problem)") from None
-    except ValueError:  # compiled code may have no signature
-        pass
-    return function
-
-
-def _described(error: BaseException, file: str) -> str:
-    """An exception, with the line of the user's file that it last passed."""
-    kind = "" if isinstance(error, ParameterError) else f"{type(error).__name__}: "
-    if isinstance(error, SyntaxError):
-        return f"{error.filename or file}, line {error.lineno or 1}: {kind}{error.msg}"
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if file in f.filename]
-    place = f"{frames[-1].filename}, line {frames[-1].lineno}: " if frames else ""
-    return f"{place}{kind}{error}".removesuffix(": ")

@@ -6,8 +6,9 @@ unlicensed band is filled first, with whole bundles; docs/schedulers.md describe
 
 import numpy as np
 
+from twin.controller.cells import Cells, Choice, anyone_asks, choose, instance_of
 from twin.controller.instance import Instance, unlicensed_allowed
-from twin.controller.problem import Allocation, Problem
+from twin.controller.schedulers.calling import Compiled
 from twin.controller.schedulers.cluster.growth import grow_clusters
 from twin.controller.schedulers.cluster.neighbours import (
     Neighbours,
@@ -43,26 +44,24 @@ from twin.numerics.sorting import sort_by
 _PATIENCE = 50  # exchanges in a row that seat nobody new, before the search ends
 
 
-def cluster(problem: Problem) -> Allocation:
-    """Clusters of discs in the unlicensed band, then the dedicated band, then exchanges."""
-    user, resource, tried = _cluster(problem.instance)
-    return problem.allocation(user, resource, rounds=int(problem.demand.any()), proposals=tried)
-
-
 @entry
-def _cluster(p: Instance) -> tuple[Indices, Indices, int]:
-    s, tried, turns = empty_seats(p), 0, _turns(p)
-    left_out, is_open = _left_out(p, turns), free_places(s, signed(UNLICENSED)) > 0
-    near = find_neighbours(p, is_open)
-    if is_open and left_out.size:
-        tried += grow_clusters(p, s, near, left_out)
-    tried += _fill(p, s, near, turns)
-    for first in (True, False):
-        tried += _exchange(p, s, near, turns.copy())
-        if not (first and is_open and _settle_discs(p, s, near, turns)):
-            break
-    user, resource = seated_pairs(s)
-    return user, resource, tried
+def _cluster(cells: Cells, choice: Choice, share: int, shares: int) -> None:
+    """Clusters of discs in the unlicensed band, then the dedicated band, then exchanges."""
+    for cell in range(share, cells.key.size, shares):
+        if not anyone_asks(cells, cell):
+            continue
+        p = instance_of(cells, cell)
+        s, tried, turns = empty_seats(p), 0, _turns(p)
+        left_out, is_open = _left_out(p, turns), free_places(s, signed(UNLICENSED)) > 0
+        near = find_neighbours(p, is_open)
+        if is_open and left_out.size:
+            tried += grow_clusters(p, s, near, left_out)
+        tried += _fill(p, s, near, turns)
+        for first in (True, False):
+            tried += _exchange(p, s, near, turns.copy())
+            if not (first and is_open and _settle_discs(p, s, near, turns)):
+                break
+        choose(cells, choice, cell, seated_pairs(s), signed(1), tried)
 
 
 @entry
@@ -243,3 +242,6 @@ def _take_over(p: Instance, s: Seats, user: int, start: int) -> int:
                 spread_power(s, user, subframe, share)
                 return signed(holder)
     return NOWHERE
+
+
+cluster = Compiled(_cluster)

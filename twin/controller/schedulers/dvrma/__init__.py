@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.controller.cells import Cells, Choice, alone, anyone_asks, choose, instance_of, no_choice
 from twin.controller.instance import Instance, is_unlicensed, subframe_of
-from twin.controller.problem import Allocation, Problem
+from twin.controller.problem import Problem
 from twin.controller.schedulers.at_random import take_empty_dedicated
+from twin.controller.schedulers.calling import Compiled
 from twin.controller.schedulers.discs import NOBODY
 from twin.controller.schedulers.dvrma.preferences import (
     END_OF_LIST,
@@ -61,37 +63,40 @@ class _Search(NamedTuple):
     holding: Indices  # working space for a user's unlicensed resources
 
 
-def dvrma(problem: Problem) -> Allocation:
-    """A pairwise stable matching, from a random start."""
-    user, resource, rounds, proposals, _ = _dvrma(problem.instance, np.empty(0, CHANGE))
-    return problem.allocation(user, resource, rounds=rounds, proposals=proposals)
+@entry
+def _dvrma(cells: Cells, choice: Choice, log: Records, share: int, shares: int) -> int:
+    """Algorithm 1 in each cell. Returns the number of changes; `log` gets those that fit."""
+    changes = 0
+    for cell in range(share, cells.key.size, shares):
+        if not anyone_asks(cells, cell):
+            continue
+        p = instance_of(cells, cell)
+        m, turns = empty_matching(p), np.empty(p.demand.size, np.int32)
+        shuffle(turns, derive(p.key, _TURNS))
+        inactive, holding = np.zeros(m.holders.size), np.empty(p.rules.resources_per_user, np.int32)
+        s = _Search(no_preferences(p), inactive, turns, np.zeros(1, _PROGRESS), log, holding)
+        if not p.rules.plan_is_outcome:  # sharing has a price that the objective does not see
+            take_empty_dedicated(p, m, turns, np.empty(m.holders.size, np.int32))
+        _start_at_random(p, m, s)
+        while True:
+            _release(p, m, s)
+            if not _matching_process(p, m, s):
+                break
+        progress = s.progress[0]
+        choose(cells, choice, cell, matched_pairs(m), progress.rounds, progress.proposals)
+        changes += progress.changes
+    return changes
+
+
+dvrma = Compiled(_dvrma, np.empty(0, CHANGE))
 
 
 def dvrma_history(problem: Problem) -> Records:
     """Every CHANGE on the way to `dvrma(problem)`, in order."""
-    log = np.empty(_dvrma(problem.instance, np.empty(0, CHANGE))[-1], CHANGE)
-    _dvrma(problem.instance, log)
+    cells = alone(problem.instance)
+    log = np.empty(_dvrma(cells, no_choice(cells), np.empty(0, CHANGE), 0, 1), CHANGE)
+    _dvrma(cells, no_choice(cells), log, 0, 1)
     return log
-
-
-@entry
-def _dvrma(p: Instance, log: Records) -> tuple[Indices, Indices, int, int, int]:
-    m = empty_matching(p)
-    holding = np.empty(p.rules.resources_per_user, np.int32)
-    turns = np.empty(p.demand.size, np.int32)
-    shuffle(turns, derive(p.key, _TURNS))
-    inactive, counts = np.zeros(m.holders.size), np.zeros(1, _PROGRESS)
-    s = _Search(no_preferences(p), inactive, turns, counts, log, holding)
-    if not p.rules.plan_is_outcome:  # sharing has a price that the objective does not see
-        take_empty_dedicated(p, m, turns, np.empty(m.holders.size, np.int32))
-    _start_at_random(p, m, s)
-    while True:
-        _release(p, m, s)
-        if not _matching_process(p, m, s):
-            break
-    user, resource = matched_pairs(m)
-    progress = s.progress[0]
-    return user, resource, progress.rounds, progress.proposals, progress.changes
 
 
 @kernel
@@ -167,7 +172,7 @@ def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> 
 
 @inline
 def _answer(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> int:
-    """The resource's answer: the V2I contest, the blocking pair, or the least contributor."""
+    """The resource's answer by equation (19): the V2I contest, a blocking pair, or an eviction."""
     if not has_access(p, m, user, resource):
         return _REJECT_FOR_ANCHOR
     first = last = rival_slot(p, m, user, resource)
@@ -197,7 +202,10 @@ def _answer(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> i
 
 @kernel
 def _release(p: Instance, m: Matching, s: _Search) -> None:
-    """Drop each pair, and each user's unlicensed holding in a subframe, that is not worth it."""
+    """Drop each pair, and each user's unlicensed holding in a subframe, that is not worth it.
+
+    Algorithm 1 lacks this step, and would keep the harmful pairs of its random start.
+    """
     progress = s.progress[0]
     while True:
         moves_before = progress.moves

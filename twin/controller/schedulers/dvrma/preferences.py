@@ -88,7 +88,10 @@ def expire(lists: Preferences, first: int, last: int) -> None:
 
 @kernel
 def renew_lists(p: Instance, m: Matching, lists: Preferences) -> int:
-    """Give each user with room its list, by falling rate. Returns the rows that they fill.
+    """Give each user with room its list, by equation (16). Returns the rows that they fill.
+
+    The rate log2(1 + γ), equation (11) for V2I and equation (12) for V2V, rises with the SINR, so
+    the lists are ordered by that.
 
     A list leaves out what the user holds, what is below γth or incompatible, and the unlicensed
     resources of subframes in which it has no anchor. By the paper's definition, a saturated

@@ -1,0 +1,179 @@
+"""The base stations' work in a cycle: pose each cell's problem, schedule, and receive."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.controller.cells import Cells, instance_of, no_choice
+from twin.controller.instance import Ends, Instance, Rules, fade_keys
+from twin.controller.plan import PAIR, Plan, fill_plan
+from twin.controller.problem import Problem
+from twin.controller.schedulers.calling import Chooser
+from twin.controller.service import SERVICE, count_service
+from twin.controller.sharing.scheme import Access
+from twin.errors import ParameterError
+from twin.numerics.arrays import Indices, Ints, Ledger, Singles
+from twin.numerics.draws import derived, name_key
+from twin.numerics.jit import entry, signed
+from twin.numerics.units import US_PER_S
+from twin.numerics.work import Work
+from twin.radio.air import EVERYONE, TRANSMISSION, Air, Cycle
+from twin.radio.areas import RadiusLaw, draw_radii_m
+from twin.radio.buildings import Walls
+from twin.radio.gains import Gains
+from twin.radio.laws import POWER_LAW
+from twin.radio.mean_gain import mean_gains
+from twin.radio.paths import Nodes, Propagation, room_for_paths
+from twin.radio.unicast import Receivers, receive
+from twin.users.population import Radios
+
+MAX_USERS_IN_CELL = 20_000
+MAX_USERS_BY_RESOURCES = 50_000_000
+_NO_TABLE = np.zeros((0, 0), np.float32)
+
+
+class Setup(NamedTuple):
+    rules: Rules
+    radius_law: RadiusLaw
+    receivers: Receivers
+    subchannel_hz: int
+    wait_weight: float
+    has_slow_gains: bool  # whether a link's mean gain is more than the power law of its length
+    hears_others: bool  # whether other technologies' power counts at a cellular receiver
+
+
+class BaseStations:
+    """All cells. `ids` is by vehicle, and grows."""
+
+    def __init__(
+        self, setup: Setup, cells: int, scheduler: Chooser, seed: int, ids: list[str], work: Work
+    ) -> None:
+        self.service = Ledger(SERVICE)
+        self._setup, self._scheduler, self._work = setup, scheduler, work
+        self._seed, self._ids = seed, ids
+        self._keys = np.array([name_key(seed, f"scheduler {cell}") for cell in range(cells)])
+
+    def renew(self, radios: Radios, gains: Gains) -> None:
+        """Take the users' reported positions, and the mean gains within each cell."""
+        setup, propagation, nodes = self._setup, gains.propagation, gains.nodes
+        self._radios, self._gains, self._senders = radios, gains, radios.vehicle[radios.tx]
+        self.service.reserve(radios.node_of.size)
+        users, is_v2i = np.diff(radios.cell_start).astype(np.int64), radios.is_v2i
+        _check_size(setup.rules, users)
+        self._table_start = np.concatenate([[0], np.cumsum(users**2)]) * setup.has_slow_gains
+        self._slow_gain = np.empty(self._table_start[-1], np.float32)
+        if setup.has_slow_gains:
+            # The power law stays out of the tables, so that it can follow each subframe.
+            slow = (
+                propagation._replace(exponent=0.0) if propagation.law == POWER_LAW else propagation
+            )
+            links = radios.tx, radios.rx, radios.cell_start, self._table_start, self._slow_gain
+            self._work.in_shares(_fill_tables, users.size, slow, gains.walls, nodes, *links)
+            scale = np.ones(is_v2i.size)
+        else:
+            antennas = np.where(is_v2i, propagation.v2i_antennas, propagation.v2v_antennas)
+            scale = antennas * propagation.gain_at_1m
+        noise_mw = np.where(is_v2i, setup.receivers.base_noise_mw, setup.receivers.vehicle_noise_mw)
+        self._tx, self._weight = _ends(nodes, radios.tx), np.ones(is_v2i.size)
+        self._links = _ends(nodes, radios.rx), is_v2i, noise_mw, setup.rules.power_mw * scale
+
+    def schedule(self, cycle: Cycle, demand: Indices, access: Access) -> Plan:
+        """Each cell's answer to problem (15), as pairs and as transmissions."""
+        radios, work = self._radios, self._work
+        cells = self._pose(cycle, demand, access)
+        choice = no_choice(cells)
+        self._scheduler.choose(cells, choice, self._problems(cycle, cells), work)
+        pairs = choice.pairs.sum()
+        plan = Plan(demand, choice.rows, np.empty(pairs, PAIR), np.empty(pairs, TRANSMISSION))
+        where = access.channel, self._setup.subchannel_hz, self._senders, radios.tx, radios.rx
+        work.in_shares(fill_plan, cells.key.size, cells, choice, cycle, *where, plan)
+        return plan
+
+    def receive(self, cycle: Cycle, plan: Plan, air: Air) -> None:
+        """Give each pair its SINR and outcome, unless the plan has them, and count the service."""
+        setup, gains, rules = self._setup, self._gains, self._setup.rules
+        if plan.pairs.size and not rules.plan_is_outcome:
+            heard = air.transmissions if setup.hears_others else plan.transmissions
+            sinr, outcome = np.empty(heard.size), np.empty(heard.size, np.int32)
+            scene = gains.propagation, gains.walls, gains.nodes, setup.receivers, cycle, heard
+            self._work.in_shares(receive, rules.subframes, *scene, sinr, outcome)
+            scheduled = heard["receiver"] != EVERYONE
+            plan.pairs["sinr"], plan.pairs["outcome"] = sinr[scheduled], outcome[scheduled]
+        users = self._senders, self._radios.cell_start
+        count_service(self.service.rows, *users, plan, rules.threshold, cycle.number)
+
+    def _pose(self, cycle: Cycle, demand: Indices, access: Access) -> Cells:
+        setup, tx, weight = self._setup, self._tx, self._weight
+        if setup.wait_weight:
+            weight = weight + setup.wait_weight * self.service.rows["waited_cycles"][self._senders]
+        everyone = Instance(
+            setup.rules,
+            tx,
+            *self._links,
+            slow_gain=_NO_TABLE,
+            fade_key=fade_keys(tx.key, setup.rules.fading_bands, cycle.number),
+            radius_m=draw_radii_m(setup.radius_law, tx.key, cycle.number),
+            demand=demand,
+            weight=weight,
+            unlicensed_open=access.period[0],
+            unlicensed_from=access.clear_from,
+            ahead_s=(cycle.start_us - self._gains.nodes.time_us) / US_PER_S,
+            key=0,
+        )
+        by_cell = self._slow_gain, access.period, derived(self._keys, cycle.number)
+        return Cells(everyone, self._radios.cell_start, *by_cell, self._table_start)
+
+    def _problems(self, cycle: Cycle, cells: Cells) -> Iterator[Problem]:
+        """For a scheduler in Python: one for each cell that has users."""
+        for cell in self._radios.has_users.nonzero()[0].tolist():
+            senders = self._senders[cells.start[cell] : cells.start[cell + 1]]
+            ids = tuple(map(self._ids.__getitem__, senders.tolist()))
+            waited = self.service.rows["waited_cycles"][senders]
+            yield Problem(instance_of(cells, cell), cycle.number, cell, ids, waited, self._seed)
+
+
+def _ends(nodes: Nodes, node: Indices) -> Ends:
+    return Ends._make(getattr(nodes, name)[node] for name in Ends._fields)
+
+
+def _check_size(rules: Rules, users: Ints) -> None:
+    resources = rules.subframes * rules.subchannels
+    limit = min(MAX_USERS_IN_CELL, MAX_USERS_BY_RESOURCES // resources)
+    if users.max() > limit:
+        raise ParameterError(
+            f"cell {users.argmax()} has {users.max():,} users, over the limit of {limit:,} for "
+            f"{resources:,} resources: add base stations, for instance with cells.spacing_m = 500"
+        )
+
+
+@entry
+def _fill_tables(
+    propagation: Propagation,
+    walls: Walls,
+    nodes: Nodes,
+    tx: Indices,
+    rx: Indices,
+    cell_start: Indices,
+    table_start: Ints,
+    gain: Singles,
+    share: int,
+    shares: int,
+) -> None:
+    """For each cell, [j, i]: the mean gain from user j's transmitter to user i's receiver."""
+    paths = room_for_paths(tx.size)
+    for cell in range(share, cell_start.size - 1, shares):
+        first, users = cell_start[cell], signed(cell_start[cell + 1] - cell_start[cell])
+        table, first_v2i = gain[table_start[cell] : table_start[cell + 1]], -1
+        for j in range(users):
+            paths.node[j] = tx[first + j]
+        for i in range(users):
+            is_v2i = rx[first + i] >= nodes.vehicles
+            if is_v2i and first_v2i >= 0:  # they share their receiver
+                for j in range(users):
+                    table[j * users + i] = table[j * users + first_v2i]
+                continue
+            first_v2i = i if is_v2i else first_v2i
+            mean_gains(propagation, walls, nodes, signed(rx[first + i]), 0.0, paths, users)
+            for j in range(users):
+                table[j * users + i] = paths.gain[j]

@@ -1,0 +1,55 @@
+"""The two ways in which a scheduler is called: for all cells at once, or cell by cell."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from twin.controller.cells import Cells, Choice, alone, choose, chosen, no_choice
+from twin.controller.problem import Allocation, Problem, Scheduler, as_allocation
+from twin.errors import ParameterError
+from twin.numerics.work import Work
+
+
+class Compiled:
+    """A kernel over (cells, choice, extras, share, shares). It takes one `Problem`, too."""
+
+    def __init__(self, kernel: Callable[..., Any], *extras: Any) -> None:
+        self._kernel, self._extras = kernel, extras
+
+    def __call__(self, problem: Problem) -> Allocation:
+        cells = alone(problem.instance)
+        self.choose(cells, choice := no_choice(cells), (), Work())
+        effort: dict[str, Any] = {
+            name: int(choice.rows[name][0]) for name in ("rounds", "proposals")
+        }
+        return problem.allocation(*chosen(cells, choice, 0), **effort)
+
+    def choose(self, cells: Cells, choice: Choice, problems: Iterable[Problem], work: Work) -> None:
+        work.in_shares(self._kernel, cells.key.size, cells, choice, *self._extras)
+
+
+class CellByCell:
+    """A Python function, called in order and on one thread. Its answers are checked."""
+
+    def __init__(self, function: Scheduler, name: str) -> None:
+        self._function, self._name = function, name
+
+    def __call__(self, problem: Problem) -> Allocation:
+        answer = self._function(problem)
+        try:
+            allocation = as_allocation(answer)
+            if broken := problem.violation(allocation):
+                raise ParameterError(f"it broke a constraint: {broken}")
+        except ParameterError as error:
+            where = f"scheduler {self._name}, cycle {problem.cycle}, cell {problem.cell}"
+            raise ParameterError(f"{where}: {error}") from None
+        return allocation
+
+    def choose(self, cells: Cells, choice: Choice, problems: Iterable[Problem], work: Work) -> None:
+        for problem in problems:
+            answer = self(problem)
+            effort = int(answer.rounds), int(answer.proposals)
+            choose(cells, choice, problem.cell, problem.pairs(answer), *effort)
+            choice.rows["gap"][problem.cell] = answer.gap or 0.0
+
+
+Chooser = Compiled | CellByCell

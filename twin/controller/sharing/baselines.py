@@ -1,0 +1,24 @@
+"""The schemes that sense nothing. They stay on channel 0."""
+
+from twin.controller.sharing.scheme import Scheme
+from twin.numerics.arrays import Records
+from twin.radio.air import Air, Cycle
+
+
+class Off(Scheme):
+    """The paper's dedicated mode."""
+
+    heard_channels = 0
+
+    def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
+        duty["cellular_ms"] = 0
+
+
+class AlwaysOn(Scheme):
+    def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
+        duty["cellular_ms"] = self.sharing.duty_ms
+
+
+class FixedDuty(Scheme):
+    def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
+        duty["cellular_ms"] = self.sharing.shared_ms

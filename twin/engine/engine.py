@@ -1,0 +1,108 @@
+"""The model's stages, and the order in which an SPS cycle calls them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from twin.controller.base_stations import BaseStations
+from twin.controller.cells import CELL_CYCLE
+from twin.controller.plan import Plan
+from twin.controller.schedulers.calling import Chooser
+from twin.controller.sharing import SCHEMES
+from twin.controller.sharing.scheme import DUTY_CYCLE, Access
+from twin.engine.parts import Parts
+from twin.numerics.arrays import Indices, Records, joined
+from twin.numerics.work import Work
+from twin.radio.air import Air, Cycle
+from twin.radio.gains import Gains
+from twin.traffic.source import Snapshot
+from twin.users.account import CELLULAR, VANET, Technology, open_account, take_messages
+from twin.users.population import Population, Radios
+from twin.users.queues import FullBuffer, Queues
+from twin.vanet.network import Vanet
+
+Outcome = tuple[Access, Plan]
+
+
+class RadioStep(NamedTuple):
+    """What the radio did in one step, as arrays."""
+
+    radios: Radios
+    cycles: range
+    demands: list[Indices]  # by cycle, and then by user
+    pairs: list[Records]  # by cycle
+    cells: Records  # CELL_CYCLE, as (cycles, cells)
+    duty_cycles: Records
+    messages: Records
+
+
+class Engine:
+    """Times count from the first recorded step."""
+
+    def __init__(self, parts: Parts, seed: int, scheduler: Chooser, work: Work) -> None:
+        self.parts, self._work = parts, work
+        cells, distances_m = parts.sharing.cells, (parts.range_m, parts.near_m)
+        self.air = Air()
+        self.population = Population(
+            seed, parts.assignment, parts.propagation, parts.walls, parts.base_stations_m
+        )
+        self.sharing = SCHEMES[parts.settings.coexistence.scheme](parts.sharing, work)
+        self.base_stations = BaseStations(
+            parts.cellular, cells, scheduler, seed, self.population.ids, work
+        )
+        self.queues = (
+            Queues(parts.load, open_account(CELLULAR, *distances_m), parts.cycle_us, parts.span_us)
+            if parts.load
+            else FullBuffer(parts.rules.resources_per_user)
+        )
+        accounts = [open_account(VANET, *distances_m) for _ in range(parts.sharing.channels)]
+        self.vanet = Vanet(parts.vanet, accounts, work)
+        self.technologies: dict[int, Technology] = {CELLULAR: self.queues, VANET: self.vanet}
+
+    def run_cycle(self, cycle: Cycle) -> Outcome:
+        """One SPS cycle, from the base stations' decisions to what each receiver decoded."""
+        self.air.begin(cycle)
+        access = self.sharing.decide(cycle, self.air)  # ESSS, section III-B
+        demand = self.queues.demand(cycle)
+        plan = self.base_stations.schedule(cycle, demand, access)  # DV-RMA, Algorithm 1
+        self.air.add(plan.transmissions)
+        self.air.add(*self.vanet.contend(cycle, self.air, access.silenced))  # 802.11p
+        self.sharing.sense(cycle, self.air, access)  # ESSS, section III-A
+        self.base_stations.receive(cycle, plan, self.air)  # SINR, equations (9) and (10)
+        self.queues.deliver(cycle, plan.pairs)
+        return access, plan
+
+    def run_cycles(self, cycles: Sequence[Cycle]) -> list[Outcome]:
+        """Cycles that have the same mean gains."""
+        return [self.run_cycle(cycle) for cycle in cycles]
+
+    def refresh(self, radios: Radios, now_us: int) -> None:
+        """Work out the mean gains for the positions of this instant, and hand them round."""
+        parts, nodes = self.parts, radios.nodes_at(now_us)
+        linked = self.vanet.stations(radios), radios.tx, self.sharing.heard_channels
+        gains = Gains(parts.propagation, parts.walls, nodes, *linked, parts.range_m, self._work)
+        self.air.renumber(radios.node_of)
+        self.sharing.renew(radios, gains)
+        self.queues.renew(radios, nodes)
+        self.base_stations.renew(radios, gains)
+        self.vanet.renew(radios, gains, parts.clear_of_the_ends(nodes))
+
+    def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
+        """Run the cycles that start within a step of the traffic."""
+        cycle_us, together = self.parts.cycle_us, self.parts.span_us // self.parts.cycle_us
+        radios = self.population.update(snapshot, time_us, step_us)
+        numbers = range(-(-time_us // cycle_us), -(-(time_us + step_us) // cycle_us))
+        cycles = [Cycle(n, n * cycle_us, (n + 1) * cycle_us) for n in numbers]
+        outcomes = []
+        for first in range(0, len(cycles), together):
+            self.refresh(radios, cycles[first].start_us)
+            outcomes += self.run_cycles(cycles[first : first + together])
+        plans = [plan for _, plan in outcomes]
+        return RadioStep(
+            radios,
+            numbers,
+            [plan.demand for plan in plans],
+            [plan.pairs for plan in plans],
+            joined([plan.cells for plan in plans], CELL_CYCLE).reshape(-1, radios.has_users.size),
+            joined([access.duty_cycles for access, _ in outcomes], DUTY_CYCLE),
+            take_messages([a for each in self.technologies.values() for a in each.accounts]),
+        )

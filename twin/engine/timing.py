@@ -1,0 +1,43 @@
+"""The wall time of each part of an engine, taken from outside its stages."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from twin.engine.engine import Engine
+
+
+class Stopwatch:
+    """A stage's time counts once, however many threads share its work."""
+
+    def __init__(self, engine: Engine) -> None:
+        stages: dict[str, list[tuple[object, str]]] = {
+            "radio": [
+                (engine.population, "update"),
+                (engine, "refresh"),
+                (engine.base_stations, "receive"),
+            ],
+            "vanet": [
+                (engine.vanet, "contend"),
+                (engine.sharing, "decide"),
+                (engine.sharing, "sense"),
+            ],
+            "scheduling": [(engine.queues, "demand"), (engine.base_stations, "schedule")],
+        }
+        self.spent_s, self._lock = dict.fromkeys(stages, 0.0), threading.Lock()
+        for part, methods in stages.items():
+            for stage, name in methods:
+                setattr(stage, name, self._timed(part, getattr(stage, name)))
+
+    def _timed(self, part: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            # Not the thread's own clock: Linux takes that call as its chance to switch threads,
+            # and this one would be put aside with the GIL in hand.
+            began_s = time.perf_counter()
+            result = method(*arguments)
+            with self._lock:
+                self.spent_s[part] += time.perf_counter() - began_s
+            return result
+
+        return timed

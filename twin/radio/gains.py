@@ -1,0 +1,51 @@
+"""The mean gains that hold from one refresh to the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from twin.numerics.arrays import Indices
+from twin.numerics.work import Work
+from twin.radio.buildings import Walls
+from twin.radio.links import Links, link_table, no_links
+from twin.radio.paths import Nodes, Propagation
+
+NOT_LISTED = -1
+
+
+class Gains:
+    """Sparse tables for the stations, which listen all the time. Other gains are made when needed.
+
+    Args:
+        stations: By unlicensed channel, the nodes that listen before they talk on it.
+        senders: The nodes that send without listening, whatever their technology.
+        shared: The number of channels, from 0, on which these two kinds hear each other.
+        keep_m: Links among stations that are this short count whatever the cut-off.
+    """
+
+    def __init__(
+        self,
+        propagation: Propagation,
+        walls: Walls,
+        nodes: Nodes,
+        stations: Sequence[Indices],
+        senders: Indices,
+        shared: int,
+        keep_m: float,
+        work: Work,
+    ) -> None:
+        self.propagation, self.walls, self.nodes = propagation, walls, nodes
+        self.stations, self.senders = stations, senders
+        # By node: its place among its channel's stations, and among the senders.
+        self.station, self.sender = np.full((2, nodes.key.size), NOT_LISTED, np.int32)
+        for listed in stations:
+            self.station[listed] = np.arange(listed.size)
+        self.sender[senders] = np.arange(senders.size)
+
+        ends = [(senders, listed, 0.0) for listed in stations[:shared]]
+        ends += [(listed, listed, keep_m) for listed in stations]
+        tables = work.map(lambda end: link_table(propagation, walls, nodes, *end), ends)
+        # By channel: from the senders to its stations, and among those. A link holds both ways.
+        self.across: list[Links] = tables[:shared]
+        self.across += [no_links(senders.size)] * (len(stations) - shared)
+        self.among: list[Links] = tables[shared:]

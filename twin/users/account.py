@@ -1,0 +1,141 @@
+"""The one account of messages: generated, queued, sent, and then received or lost for one cause.
+
+Every technology enters its messages here, and the results are made from that alone.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from twin.numerics.arrays import Floats, Indices, Ints, Records, Singles, joined, record_type
+from twin.numerics.jit import inline, kernel, unsigned
+from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
+
+TECHNOLOGIES = ("cellular", "vanet")
+CELLULAR, VANET = range(len(TECHNOLOGIES))
+
+# A message that is settled: delivered or lost.
+MESSAGE = record_type(
+    generated_us=np.int64,
+    settled_us=np.int64,
+    technology=np.int32,
+    vehicle=np.int32,
+    receiver=np.int32,  # a vehicle; −1: the base station, or everybody
+    size_bytes=np.int32,
+    outcome=np.int32,
+    attempts=np.int32,  # segments or frames put on the air
+    receivers=np.int32,  # for whom it was meant
+    received=np.int32,
+    airtime_us=np.int32,
+    distance_m=np.float32,  # NaN for a broadcast
+)
+_TOTALS = record_type(
+    messages=np.int64,  # entries in use
+    age_us=np.int64,  # samples of the age of information, summed
+    age_samples=np.int64,
+    busy_us=np.int64,  # of the time that radios have listened
+    listened_us=np.int64,
+)
+
+
+class Account(NamedTuple):
+    """Of one technology on one channel."""
+
+    technology: int
+    range_m: float  # a broadcast is meant for the radios closer than this
+    near_m: float
+    messages: Records  # settled since they were last taken
+    totals: Records
+    generated: Ints  # messages by vehicle
+    meant: Ints  # receptions by distance bin; then those out of range; then those within `near_m`
+    decoded: Ints
+    receptions: Ints  # in range, by outcome
+
+
+class Pending(NamedTuple):
+    """What is neither delivered nor lost yet."""
+
+    vehicle: Indices
+    messages: Ints  # of each of those vehicles
+    receiving_m: Floats  # the lengths of the links on which a reception is under way
+
+
+class Technology(Protocol):
+    accounts: list[Account]
+
+    def pending(self) -> Pending: ...
+
+
+def open_account(technology: int, range_m: float, near_m: float) -> Account:
+    meant, decoded = np.zeros((2, round(range_m / BIN_M + 0.5) + 2), np.int64)
+    empty = np.zeros(0, MESSAGE), np.zeros(1, _TOTALS), np.zeros(0, np.int64)
+    receptions = np.zeros(len(OUTCOMES), np.int64)
+    return Account(technology, range_m, near_m, *empty, meant, decoded, receptions)
+
+
+def with_room(account: Account, messages: int, vehicles: int) -> Account:
+    """The account with room for that many more messages, and for all vehicles so far."""
+    used = account.totals["messages"][0]
+    if used + messages > account.messages.size:
+        grown = joined([account.messages[:used], np.zeros(2 * messages, MESSAGE)], MESSAGE)
+        account = account._replace(messages=grown)
+    if vehicles > account.generated.size:
+        account = account._replace(generated=np.pad(account.generated, (0, vehicles)))
+    return account
+
+
+def take_messages(accounts: list[Account]) -> Records:
+    """Those that were settled since the last call."""
+    used = [account.totals["messages"] for account in accounts]
+    taken = joined([a.messages[: n[0]] for a, n in zip(accounts, used, strict=True)], MESSAGE)
+    for count in used:
+        count[0] = 0
+    return taken
+
+
+@inline
+def settle(account: Account, vehicle: int, generated_us: int, now_us: int, outcome: int) -> Records:
+    """Enter a message, as a broadcast. Returns its record, for the caller to complete."""
+    message = account.messages[account.totals[0].messages]
+    account.totals[0].messages += 1
+    message.technology, message.vehicle, message.outcome = account.technology, vehicle, outcome
+    message.generated_us, message.settled_us = generated_us, now_us
+    message.receiver, message.distance_m = -1, np.nan
+    return message
+
+
+@inline
+def distance_bin(distance_m: float) -> int:
+    return int(distance_m * (1.0 / BIN_M) + 0.5)
+
+
+@kernel
+def count_meant(account: Account, distances_m: Singles, scratch: Ints) -> int:
+    """Enter a message's intended receivers, and say how many are in range."""
+    receivers = near = 0
+    for k in range(distances_m.size):
+        scratch[k] = distance_bin(min(distances_m[k], account.range_m))
+        receivers += distances_m[k] < account.range_m
+        near += distances_m[k] <= account.near_m
+    for k in range(distances_m.size):
+        account.meant[unsigned(scratch[k])] += 1
+    account.meant[account.meant.size - 1] += near
+    return receivers
+
+
+@inline
+def count_reception(account: Account, distance_m: float, outcome: int) -> bool:
+    """Enter what came of a message at one intended receiver. Does it count as received?"""
+    if not distance_m < account.range_m:
+        return False
+    account.receptions[outcome] += 1
+    if outcome == DELIVERED:
+        account.decoded[distance_bin(distance_m)] += 1
+        account.decoded[account.decoded.size - 1] += distance_m <= account.near_m
+    return outcome == DELIVERED
+
+
+@inline
+def sample_age(account: Account, age_us: int) -> None:
+    account.totals[0].age_us += age_us
+    account.totals[0].age_samples += 1

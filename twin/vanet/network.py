@@ -1,0 +1,121 @@
+"""All 802.11p stations, with one event loop for each unlicensed channel."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.numerics.arrays import Flags, Indices, Ints, Records
+from twin.numerics.work import Work
+from twin.radio.air import TRANSMISSION, Air, Cycle
+from twin.radio.energy import energy_mw
+from twin.radio.gains import Gains
+from twin.radio.links import Links, no_links
+from twin.users.account import Account, Pending, with_room
+from twin.users.ages import ages_for
+from twin.users.population import Radios
+from twin.users.roles import V2I, V2V_TX, VANET
+from twin.vanet.csma import run_cycle
+from twin.vanet.handover import ROSTER, hand_over
+from twin.vanet.phy import Phy
+from twin.vanet.stations import NEVER, NONE, STATION, Medium
+
+_NO_ENERGY = np.zeros((0, 0), np.float32)
+
+
+class Frames(NamedTuple):
+    """What a station sends."""
+
+    period_us: float
+    min_bytes: int
+    max_bytes: int
+
+
+class Setup(NamedTuple):
+    phy: Phy
+    frames: Frames
+    second_network: Frames | None  # of the cellular transmitters, if they are stations too
+    hears_others: bool  # whether other technologies' power counts at a station
+    span_us: int  # the longest time between two renewals
+
+
+class Vanet:
+    """`accounts` has an entry for each channel."""
+
+    def __init__(self, setup: Setup, accounts: list[Account], work: Work) -> None:
+        self._setup, self._work, self.accounts = setup, work, accounts
+        nobody = np.zeros(0, np.int64)
+        self._media = [self._medium(c, nobody, no_links(0), 0) for c in range(len(accounts))]
+        # By whether a station is a member of the network under study.
+        self._kinds = np.zeros(2, ROSTER)
+        for member, frames in enumerate((setup.second_network or setup.frames, setup.frames)):
+            self._kinds[member] = (*frames, 0, 0, member, False)
+
+    def stations(self, radios: Radios) -> list[Indices]:
+        """The nodes on each channel."""
+        is_station = radios.role == VANET
+        if self._setup.second_network:
+            is_station |= (radios.role == V2I) | (radios.role == V2V_TX)
+        nodes = is_station.nonzero()[0].astype(np.int32)
+        channel = radios.channel[nodes]
+        return [nodes[channel == medium.channel] for medium in self._media]
+
+    def renew(self, radios: Radios, gains: Gains, is_counted: Flags) -> None:
+        """Carry every channel's state over to new positions, with stations that come and go."""
+        self._gains = gains
+        roster = self._kinds.take(radios.role == VANET)
+        roster["vehicle"], roster["cell"] = radios.vehicle, radios.cell
+        roster["counted"] = roster["member"] & is_counted
+        self._media = self._work.map(lambda old: self._move(old, roster, radios), self._media)
+
+    def contend(self, cycle: Cycle, air: Air, silenced: Flags) -> list[Records]:
+        """The frames that begin in a cycle. `silenced` is (channels, subframes, cells)."""
+
+        def on_channel(medium: Medium) -> Records:
+            gains, channel, field_mw = self._gains, medium.channel, _NO_ENERGY
+            if self._setup.hears_others:
+                links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
+                field_mw = energy_mw(air.transmissions, cycle, channel, *links, medium.phy.fading)
+            return run_cycle(medium, cycle, silenced[channel], field_mw)
+
+        return self._work.map(on_channel, [medium for medium in self._media if medium.keys.size])
+
+    def pending(self) -> Pending:
+        stations = np.concatenate([medium.stations for medium in self._media])
+        members = stations[stations["member"]]
+        waiting = members["generated"] - members["head"] + (members["ends_us"] != NEVER)
+        receiving_m = stations["lock_distance_m"][stations["locked_on"] != NONE]
+        return Pending(members["vehicle"], waiting, receiving_m.astype(float))
+
+    def _move(self, old: Medium, roster: Records, radios: Radios) -> Medium:
+        setup, gains, channel = self._setup, self._gains, old.channel
+        nodes, links = gains.stations[channel], gains.among[channel]
+        if not (nodes.size or old.keys.size):
+            return old
+        if setup.second_network:  # its stations are no intended receivers
+            links.distance_m[~roster["member"][nodes][links.target]] = np.inf
+        period_us = min(setup.frames.period_us, (setup.second_network or setup.frames).period_us)
+        each = math.ceil((setup.phy.lifetime_us + setup.span_us) / period_us) + 3
+        most = each * (nodes.size + old.keys.size)
+        account = self.accounts[channel] = with_room(old.account, most, radios.node_of.size)
+        new = self._medium(channel, gains.nodes.key[nodes], links, most)
+        node = radios.node_of[old.stations["vehicle"]]
+        now_is = np.where(node < 0, np.int32(NONE), gains.station[node])
+        hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)
+        return new
+
+    def _medium(self, channel: int, keys: Ints, links: Links, frames: int) -> Medium:
+        return Medium(
+            channel=channel,
+            phy=self._setup.phy,
+            account=self.accounts[channel],
+            stations=np.zeros(keys.size, STATION),
+            keys=keys,
+            scratch=np.empty_like(keys),
+            timers=np.empty(2 * keys.size, np.int64),
+            frames=np.empty(frames, TRANSMISSION),
+            frames_sent=np.zeros(1, np.int64),
+            links=links,
+            frame_mw=np.empty(links.target.size, np.float32),
+            ages=ages_for(links),
+        )
