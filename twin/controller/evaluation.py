@@ -21,28 +21,28 @@ KEPT, TWICE, TOO_MANY_RESOURCES, TOO_MANY_USERS, TWO_V2I, CLOSED, NO_ANCHOR = ra
 
 
 @entry
-def planned_sinr(p: Instance, user: Indices, resource: Indices) -> tuple[Floats, Floats]:
+def planned_sinr(instance: Instance, user: Indices, resource: Indices) -> tuple[Floats, Floats]:
     """Each pair's SINR, equations (9) and (10), and its share of the user's power."""
     share = np.ones(user.size)
-    if p.rules.share_power:
-        in_subframe = np.zeros((p.rules.subframes, p.demand.size), np.int32)
+    if instance.rules.share_power:
+        in_subframe = np.zeros((instance.rules.subframes, instance.demand.size), np.int32)
         for pair in range(user.size):
-            in_subframe[subframe_of(p, resource[pair]), user[pair]] += 1
+            in_subframe[subframe_of(instance, resource[pair]), user[pair]] += 1
         for pair in range(user.size):
-            share[pair] = 1.0 / in_subframe[subframe_of(p, resource[pair]), user[pair]]
+            share[pair] = 1.0 / in_subframe[subframe_of(instance, resource[pair]), user[pair]]
 
     # Chain the pairs of each resource.
-    first = np.full(p.rules.subframes * p.rules.subchannels, -1, np.int32)
+    first = np.full(instance.rules.subframes * instance.rules.subchannels, -1, np.int32)
     following = np.empty(user.size, np.int32)
     for pair in range(user.size):
         following[pair], first[resource[pair]] = first[resource[pair]], pair
 
     sinr = np.empty(user.size)
     for pair in range(user.size):
-        signal_mw, disturbance_mw = 0.0, p.noise_mw[user[pair]]
+        signal_mw, disturbance_mw = 0.0, instance.noise_mw[user[pair]]
         other = first[resource[pair]]
         while other >= 0:
-            power_mw = share[other] * received_mw(p, user[other], user[pair], resource[pair])
+            power_mw = share[other] * received_mw(instance, user[other], user[pair], resource[pair])
             if other == pair:
                 signal_mw = power_mw
             else:
@@ -53,21 +53,21 @@ def planned_sinr(p: Instance, user: Indices, resource: Indices) -> tuple[Floats,
 
 
 @entry
-def areas_m2(p: Instance, user: Indices, resource: Indices) -> tuple[float, float]:
+def areas_m2(instance: Instance, user: Indices, resource: Indices) -> tuple[float, float]:
     """The penalty area C of equation (18), and beside it the true union of the discs."""
-    users = p.demand.size
-    has_disc = np.zeros((p.rules.subframes, users), np.bool_)
+    users = instance.demand.size
+    has_disc = np.zeros((instance.rules.subframes, users), np.bool_)
     for pair in range(user.size):
-        if is_unlicensed(p, resource[pair]):
-            has_disc[subframe_of(p, resource[pair]), user[pair]] = True
+        if is_unlicensed(instance, resource[pair]):
+            has_disc[subframe_of(instance, resource[pair]), user[pair]] = True
     x_m, y_m, radius_m = np.empty(users), np.empty(users), np.empty(users)
     penalty_m2 = union_m2 = 0.0
-    for subframe in range(p.rules.subframes):
+    for subframe in range(instance.rules.subframes):
         n = 0
         for i in range(users):
             if has_disc[subframe, i]:
-                x_m[n], y_m[n] = position_m(p, p.tx, i, subframe)
-                radius_m[n] = p.radius_m[i]
+                x_m[n], y_m[n] = position_m(instance, instance.tx, i, subframe)
+                radius_m[n] = instance.radius_m[i]
                 n += 1
         penalty_m2 += penalty_area_m2(x_m[:n], y_m[:n], radius_m[:n])
         union_m2 += union_area_m2(x_m[:n], y_m[:n], radius_m[:n])
@@ -75,36 +75,36 @@ def areas_m2(p: Instance, user: Indices, resource: Indices) -> tuple[float, floa
 
 
 @entry
-def first_violation(p: Instance, user: Indices, resource: Indices) -> tuple[int, int]:
+def first_violation(instance: Instance, user: Indices, resource: Indices) -> tuple[int, int]:
     """The first of the constraints (15a) to (15d) that is broken, or KEPT, and the pair.
 
     (15d) asks for a dedicated resource in every subframe, which T > S rules out. In its place
     stands the anchor, condition 6 of the paper's matching.
     """
-    resources = p.rules.subframes * p.rules.subchannels
-    holders = np.empty((resources, p.rules.users_per_resource), np.int32)
+    resources = instance.rules.subframes * instance.rules.subchannels
+    holders = np.empty((resources, instance.rules.users_per_resource), np.int32)
     count = np.zeros(resources, np.int32)
-    held = np.zeros(p.demand.size, np.int32)
-    anchored = np.zeros((p.rules.subframes, p.demand.size), np.bool_)
+    held = np.zeros(instance.demand.size, np.int32)
+    anchored = np.zeros((instance.rules.subframes, instance.demand.size), np.bool_)
     for pair in range(user.size):
         i, r = user[pair], resource[pair]
         for slot in range(count[r]):
             if holders[r, slot] == i:
                 return TWICE, pair
-            if p.is_v2i[i] and p.is_v2i[holders[r, slot]]:
+            if instance.is_v2i[i] and instance.is_v2i[holders[r, slot]]:
                 return TWO_V2I, pair
-        if count[r] == p.rules.users_per_resource:
+        if count[r] == instance.rules.users_per_resource:
             return TOO_MANY_USERS, pair
-        if held[i] == p.demand[i]:
+        if held[i] == instance.demand[i]:
             return TOO_MANY_RESOURCES, pair
-        if not is_unlicensed(p, r):
-            anchored[subframe_of(p, r), i] = True
-        elif not unlicensed_allowed(p, i, subframe_of(p, r)):
+        if not is_unlicensed(instance, r):
+            anchored[subframe_of(instance, r), i] = True
+        elif not unlicensed_allowed(instance, i, subframe_of(instance, r)):
             return CLOSED, pair
         holders[r, count[r]] = i
         count[r] += 1
         held[i] += 1
     for pair in range(user.size):
-        if not anchored[subframe_of(p, resource[pair]), user[pair]]:
+        if not anchored[subframe_of(instance, resource[pair]), user[pair]]:
             return NO_ANCHOR, pair
     return KEPT, -1

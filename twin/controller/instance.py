@@ -79,155 +79,161 @@ def fade_keys(tx_keys: Ints, bands: int, cycle: int) -> Ints:
 
 
 @inline
-def subframe_of(p: Instance, resource: int) -> int:
-    return signed(np.uint32(resource) // np.uint32(p.rules.subchannels))
+def subframe_of(instance: Instance, resource: int) -> int:
+    return signed(np.uint32(resource) // np.uint32(instance.rules.subchannels))
 
 
 @inline
-def subchannel_of(p: Instance, resource: int) -> int:
-    return signed(np.uint32(resource) % np.uint32(p.rules.subchannels))
+def subchannel_of(instance: Instance, resource: int) -> int:
+    return signed(np.uint32(resource) % np.uint32(instance.rules.subchannels))
 
 
 @inline
-def is_unlicensed(p: Instance, resource: int) -> bool:
-    return subchannel_of(p, resource) >= p.rules.dedicated
+def is_unlicensed(instance: Instance, resource: int) -> bool:
+    return subchannel_of(instance, resource) >= instance.rules.dedicated
 
 
 @inline
-def unlicensed_allowed(p: Instance, user: int, subframe: int) -> bool:
-    return bool(p.unlicensed_open[subframe] & (subframe >= p.unlicensed_from[user]))
+def unlicensed_allowed(instance: Instance, user: int, subframe: int) -> bool:
+    return bool(instance.unlicensed_open[subframe] & (subframe >= instance.unlicensed_from[user]))
 
 
 @inline
-def resource_lot(p: Instance, resource: int) -> int:
+def resource_lot(instance: Instance, resource: int) -> int:
     """Of resources that tie, the higher lot wins.
 
     Each cell and cycle draws an order of the subframes, and within each, of each band's
     subchannels. There the dedicated band comes first.
     """
-    subframe_key = derive(p.key ^ _LOT, subframe_of(p, resource))
+    subframe_key = derive(instance.key ^ _LOT, subframe_of(instance, resource))
     lot = 2 * _DEDICATED_FIRST * below(subframe_key, LOTS // (2 * _DEDICATED_FIRST))
-    lot += _DEDICATED_FIRST * (not is_unlicensed(p, resource))
+    lot += _DEDICATED_FIRST * (not is_unlicensed(instance, resource))
     return lot + below(derive(subframe_key, resource), _DEDICATED_FIRST)
 
 
 @inline
-def position_m(p: Instance, ends: Ends, user: int, subframe: int) -> tuple[float, float]:
+def position_m(instance: Instance, ends: Ends, user: int, subframe: int) -> tuple[float, float]:
     """p + v · t_w, with the waiting time of equation (3)."""
-    i, waiting_s = unsigned(user), p.ahead_s + subframe * SUBFRAME_S
+    i, waiting_s = unsigned(user), instance.ahead_s + subframe * SUBFRAME_S
     return ends.x_m[i] + ends.vx_mps[i] * waiting_s, ends.y_m[i] + ends.vy_mps[i] * waiting_s
 
 
 @inline
-def _distance_m2(p: Instance, sender: int, listener: int, subframe: int) -> float:
-    tx_x, tx_y = position_m(p, p.tx, sender, subframe)
-    rx_x, rx_y = position_m(p, p.rx, listener, subframe)
-    dz_m = p.rx.z_m[unsigned(listener)] - p.tx.z_m[unsigned(sender)]
+def _distance_m2(instance: Instance, sender: int, listener: int, subframe: int) -> float:
+    tx_x, tx_y = position_m(instance, instance.tx, sender, subframe)
+    rx_x, rx_y = position_m(instance, instance.rx, listener, subframe)
+    dz_m = instance.rx.z_m[unsigned(listener)] - instance.tx.z_m[unsigned(sender)]
     return float((rx_x - tx_x) * (rx_x - tx_x) + (rx_y - tx_y) * (rx_y - tx_y) + dz_m * dz_m)
 
 
 @inline
-def _band(p: Instance, resource: int) -> int:
-    return subchannel_of(p, resource) if p.rules.fading_bands > 1 else 0
+def _band(instance: Instance, resource: int) -> int:
+    return subchannel_of(instance, resource) if instance.rules.fading_bands > 1 else 0
 
 
 @inline
-def received_mw(p: Instance, sender: int, listener: int, resource: int) -> float:
+def received_mw(instance: Instance, sender: int, listener: int, resource: int) -> float:
     """Equations (2) and (3): from `sender`'s transmitter at full power to `listener`'s receiver."""
-    power_mw = p.rx_scale_mw[listener]
-    if p.rules.exponent > 0:
-        distance_m2 = _distance_m2(p, sender, listener, subframe_of(p, resource))
-        power_mw *= power_law(distance_m2, p.rules.exponent)
-    if p.slow_gain.size:
-        power_mw *= p.slow_gain[sender, listener]
-    if p.rules.fading_bands:
-        power_mw *= fade(p.fade_key[_band(p, resource), sender], p.rx.key[listener])
+    power_mw = instance.rx_scale_mw[listener]
+    if instance.rules.exponent > 0:
+        distance_m2 = _distance_m2(instance, sender, listener, subframe_of(instance, resource))
+        power_mw *= power_law(distance_m2, instance.rules.exponent)
+    if instance.slow_gain.size:
+        power_mw *= instance.slow_gain[sender, listener]
+    if instance.rules.fading_bands:
+        power_mw *= fade(
+            instance.fade_key[_band(instance, resource), sender], instance.rx.key[listener]
+        )
     return float(power_mw)
 
 
 @kernel
-def received_row_mw(p: Instance, sender: int, resource: int, row: Floats) -> None:
+def received_row_mw(instance: Instance, sender: int, resource: int, row: Floats) -> None:
     """`received_mw` for every listener, in vectorised passes."""
-    subframe = subframe_of(p, resource)
-    if p.rules.exponent == 3.0:
+    subframe = subframe_of(instance, resource)
+    if instance.rules.exponent == 3.0:
         for i in range(row.size):
-            row[i] = p.rx_scale_mw[i] * inverse_cube(_distance_m2(p, sender, i, subframe))
-    elif p.rules.exponent > 0:
+            row[i] = instance.rx_scale_mw[i] * inverse_cube(
+                _distance_m2(instance, sender, i, subframe)
+            )
+    elif instance.rules.exponent > 0:
         for i in range(row.size):
-            distance_m2 = max(_distance_m2(p, sender, i, subframe), 1.0)
-            row[i] = p.rx_scale_mw[i] * math.pow(distance_m2, -0.5 * p.rules.exponent)
+            distance_m2 = max(_distance_m2(instance, sender, i, subframe), 1.0)
+            row[i] = instance.rx_scale_mw[i] * math.pow(distance_m2, -0.5 * instance.rules.exponent)
     else:
         for i in range(row.size):
-            row[i] = p.rx_scale_mw[i]
-    if p.slow_gain.size:
+            row[i] = instance.rx_scale_mw[i]
+    if instance.slow_gain.size:
         for i in range(row.size):
-            row[i] *= p.slow_gain[sender, i]
-    if p.rules.fading_bands:
-        key = p.fade_key[_band(p, resource), sender]
+            row[i] *= instance.slow_gain[sender, i]
+    if instance.rules.fading_bands:
+        key = instance.fade_key[_band(instance, resource), sender]
         for i in range(row.size):
-            row[i] *= fade(key, p.rx.key[i])
+            row[i] *= fade(key, instance.rx.key[i])
 
 
 @kernel
-def received_column_mw(p: Instance, listener: int, resource: int, column: Floats) -> None:
+def received_column_mw(instance: Instance, listener: int, resource: int, column: Floats) -> None:
     """`received_mw` from every sender, likewise."""
-    subframe, scale_mw = subframe_of(p, resource), p.rx_scale_mw[listener]
+    subframe, scale_mw = subframe_of(instance, resource), instance.rx_scale_mw[listener]
     column[:] = scale_mw
-    if p.rules.exponent == 3.0:
+    if instance.rules.exponent == 3.0:
         for j in range(column.size):
-            column[j] *= inverse_cube(_distance_m2(p, j, listener, subframe))
-    elif p.rules.exponent > 0:
+            column[j] *= inverse_cube(_distance_m2(instance, j, listener, subframe))
+    elif instance.rules.exponent > 0:
         for j in range(column.size):
-            column[j] *= power_law(_distance_m2(p, j, listener, subframe), p.rules.exponent)
-    if p.slow_gain.size:
+            column[j] *= power_law(
+                _distance_m2(instance, j, listener, subframe), instance.rules.exponent
+            )
+    if instance.slow_gain.size:
         for j in range(column.size):
-            column[j] *= p.slow_gain[j, listener]
-    if p.rules.fading_bands:
-        keys, own_key = p.fade_key[_band(p, resource)], p.rx.key[listener]
+            column[j] *= instance.slow_gain[j, listener]
+    if instance.rules.fading_bands:
+        keys, own_key = instance.fade_key[_band(instance, resource)], instance.rx.key[listener]
         for j in range(column.size):
             column[j] *= fade(keys[j], own_key)
 
 
 @entry
-def received_rows_mw(p: Instance, senders: Indices, resource: int) -> Floats:
-    rows_mw = np.empty((senders.size, p.demand.size))
+def received_rows_mw(instance: Instance, senders: Indices, resource: int) -> Floats:
+    rows_mw = np.empty((senders.size, instance.demand.size))
     for k in range(senders.size):
-        received_row_mw(p, signed(senders[k]), resource, rows_mw[k])
+        received_row_mw(instance, signed(senders[k]), resource, rows_mw[k])
     return rows_mw
 
 
 @entry
-def signals_mw(p: Instance) -> Floats:
+def signals_mw(instance: Instance) -> Floats:
     """Each user's own link at full power, as (subframes, bands, users)."""
-    bands, users = max(p.rules.fading_bands, 1), p.demand.size
-    signal_mw = np.empty((p.rules.subframes, bands, users))
-    for subframe in range(p.rules.subframes):
+    bands, users = max(instance.rules.fading_bands, 1), instance.demand.size
+    signal_mw = np.empty((instance.rules.subframes, bands, users))
+    for subframe in range(instance.rules.subframes):
         for band in range(bands):
-            _signal_row_mw(p, subframe, band, signal_mw[subframe, band])
+            _signal_row_mw(instance, subframe, band, signal_mw[subframe, band])
     return signal_mw
 
 
 @inline
-def _signal_row_mw(p: Instance, subframe: int, band: int, row: Floats) -> None:
+def _signal_row_mw(instance: Instance, subframe: int, band: int, row: Floats) -> None:
     """`received_mw` of every user's own link, in vectorised passes."""
     for i in range(row.size):
-        row[i] = p.rx_scale_mw[i]
-    if p.rules.exponent == 3.0:
+        row[i] = instance.rx_scale_mw[i]
+    if instance.rules.exponent == 3.0:
         for i in range(row.size):
-            row[i] *= inverse_cube(_distance_m2(p, i, i, subframe))
-    elif p.rules.exponent > 0:
+            row[i] *= inverse_cube(_distance_m2(instance, i, i, subframe))
+    elif instance.rules.exponent > 0:
         for i in range(row.size):
-            row[i] *= power_law(_distance_m2(p, i, i, subframe), p.rules.exponent)
-    if p.slow_gain.size:
+            row[i] *= power_law(_distance_m2(instance, i, i, subframe), instance.rules.exponent)
+    if instance.slow_gain.size:
         for i in range(row.size):
-            row[i] *= p.slow_gain[i, i]
-    if p.rules.fading_bands:
-        keys = p.fade_key[band]
+            row[i] *= instance.slow_gain[i, i]
+    if instance.rules.fading_bands:
+        keys = instance.fade_key[band]
         for i in range(row.size):
-            row[i] *= fade(keys[i], p.rx.key[i])
+            row[i] *= fade(keys[i], instance.rx.key[i])
 
 
 @inline
-def signal_row(p: Instance, resource: int) -> tuple[int, int]:
+def signal_row(instance: Instance, resource: int) -> tuple[int, int]:
     """The row of `signals_mw` that holds on a resource."""
-    return subframe_of(p, resource), _band(p, resource)
+    return subframe_of(instance, resource), _band(instance, resource)

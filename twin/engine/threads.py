@@ -68,7 +68,10 @@ class Threads(Work):
     def in_shares(self, kernel: Callable[..., object], pieces: int, *arguments: Any) -> None:
         # More shares than threads, so that the threads end together.
         shares = min(pieces, 3 * self._in_use - 2)
-        self.map(lambda share: kernel(*arguments, share, shares), range(shares))
+        if shares == 1:
+            kernel(*arguments, 0, 1)
+        else:
+            self.map(lambda share: kernel(*arguments, share, shares), range(shares))
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

@@ -40,13 +40,20 @@ class Air:
     """The transmissions of the current cycle, and those that reach into it."""
 
     def __init__(self) -> None:
-        self.transmissions: Records = np.zeros(0, TRANSMISSION)
+        self._room: Records = np.zeros(0, TRANSMISSION)
+        self.transmissions = self._room
 
     def begin(self, cycle: Cycle) -> None:
-        self.transmissions = _lasting(self.transmissions, cycle.start_us)
+        self.transmissions = self._room[: _keep_lasting(self.transmissions, cycle.start_us)]
 
-    def add(self, *transmissions: Records) -> None:
-        self.transmissions = joined([self.transmissions, *transmissions], TRANSMISSION)
+    def add(self, *parts: Records) -> None:
+        for part in parts:
+            used = self.transmissions.size
+            if used + part.size > self._room.size:
+                self._room = joined(
+                    [self.transmissions, np.zeros(used + part.size, TRANSMISSION)], TRANSMISSION
+                )
+            self.transmissions = self._room[: _append(self._room, used, part)]
 
     def renumber(self, node_of: Indices) -> None:
         """Take each vehicle's node in a new step. One that has left, −1, falls silent."""
@@ -54,13 +61,21 @@ class Air:
 
 
 @entry
-def _lasting(transmissions: Records, now_us: int) -> Records:
-    lasting, count = np.empty_like(transmissions), 0
+def _keep_lasting(transmissions: Records, now_us: int) -> int:
+    count = 0
     for sent in transmissions:
         if sent.end_us > now_us and sent.node >= 0:
-            lasting[count] = sent
+            transmissions[count] = sent
             count += 1
-    return lasting[:count]
+    return count
+
+
+@entry
+def _append(room: Records, used: int, part: Records) -> int:
+    """NumPy takes many times as long to copy a few records."""
+    for k in range(part.size):
+        room[used + k] = part[k]
+    return int(used + part.size)
 
 
 @inline

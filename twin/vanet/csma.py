@@ -54,8 +54,8 @@ _DECODING = purpose("decoding")
 
 
 @entry
-def run_cycle(medium: Medium, cycle: Cycle, silenced: Flags, cellular_mw: Singles) -> Records:
-    """Simulate one SPS cycle. Returns the TRANSMISSIONs that began in it.
+def run_cycle(medium: Medium, cycle: Cycle, silenced: Flags, cellular_mw: Singles) -> int:
+    """Simulate one SPS cycle. Returns how many frames began in it.
 
     Args:
         silenced: (subframes, cells), where a cell's stations may start no frame; or no cells.
@@ -80,7 +80,7 @@ def run_cycle(medium: Medium, cycle: Cycle, silenced: Flags, cellular_mw: Single
         if station.senses_busy:
             totals.busy_us += (cycle.end_us - station.busy_since_us) * station.counted
             station.busy_since_us = cycle.end_us
-    return medium.frames[: medium.frames_sent[0]]
+    return int(medium.frames_sent[0])
 
 
 @inline

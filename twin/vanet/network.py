@@ -76,7 +76,7 @@ class Vanet:
             if self._setup.hears_others:
                 links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
                 field_mw = energy_mw(air.transmissions, cycle, channel, *links, medium.phy.fading)
-            return run_cycle(medium, cycle, silenced[channel], field_mw)
+            return medium.frames[: run_cycle(medium, cycle, silenced[channel], field_mw)]
 
         return self._work.map(on_channel, [medium for medium in self._media if medium.keys.size])
 

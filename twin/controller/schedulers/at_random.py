@@ -25,41 +25,50 @@ def _at_random(cells: Cells, choice: Choice, share: int, shares: int) -> None:
     for cell in range(share, cells.key.size, shares):
         if not anyone_asks(cells, cell):
             continue
-        p = instance_of(cells, cell)
-        m = empty_matching(p)
-        turns, drawn = np.empty(p.demand.size, np.int32), np.empty(m.holders.size, np.int32)
-        shuffle(turns, derive(p.key, _TURNS))
-        take_empty_dedicated(p, m, turns, drawn)
+        instance = instance_of(cells, cell)
+        matching = empty_matching(instance)
+        turns, drawn = (
+            np.empty(instance.demand.size, np.int32),
+            np.empty(matching.holders.size, np.int32),
+        )
+        shuffle(turns, derive(instance.key, _TURNS))
+        take_empty_dedicated(instance, matching, turns, drawn)
         for may_share in (False, True):
             for user in turns:
-                _draw_resources(p, m, signed(user), may_share, drawn)
-        pairs = matched_pairs(m)
+                _draw_resources(instance, matching, signed(user), may_share, drawn)
+        pairs = matched_pairs(matching)
         choose(cells, choice, cell, pairs, signed(1), pairs[0].size)
 
 
 @inline
-def _draw_resources(p: Instance, m: Matching, user: int, may_share: bool, free: Indices) -> None:
-    key = derive(mix(p.key), user)
-    while m.held[user] < p.demand[user]:
+def _draw_resources(
+    instance: Instance, matching: Matching, user: int, may_share: bool, free: Indices
+) -> None:
+    key = derive(mix(instance.key), user)
+    while matching.held[user] < instance.demand[user]:
         count, key = 0, mix(key)
-        for resource in range(m.holders.size):
+        for resource in range(matching.holders.size):
             free[count] = resource
-            count += (may_share or m.holders[resource] == 0) and may_join(p, m, user, resource)
+            count += (may_share or matching.holders[resource] == 0) and may_join(
+                instance, matching, user, resource
+            )
         if count == 0:
             return
-        add(p, m, user, signed(free[below(key, count)]))
+        add(instance, matching, user, signed(free[below(key, count)]))
 
 
 @kernel
-def take_empty_dedicated(p: Instance, m: Matching, turns: Indices, drawn: Indices) -> None:
+def take_empty_dedicated(
+    instance: Instance, matching: Matching, turns: Indices, drawn: Indices
+) -> None:
     """Deal out the dedicated resources of an empty matching in a drawn order, one user to each."""
-    shuffle(drawn, mix(derive(p.key, _TURNS)))
+    shuffle(drawn, mix(derive(instance.key, _TURNS)))
     turn = 0
     for resource in drawn:
-        while turn < turns.size and m.held[turns[turn]] == p.demand[turns[turn]]:
+        while turn < turns.size and matching.held[turns[turn]] == instance.demand[turns[turn]]:
             turn += 1
-        if turn < turns.size and not is_unlicensed(p, resource):
-            add(p, m, signed(turns[turn]), signed(resource))
+        if turn < turns.size and not is_unlicensed(instance, resource):
+            add(instance, matching, signed(turns[turn]), signed(resource))
 
 
 at_random = Compiled(_at_random)

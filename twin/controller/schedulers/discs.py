@@ -31,15 +31,17 @@ class Discs(NamedTuple):
 
 
 @entry
-def no_discs(p: Instance) -> Discs:
-    places = (p.rules.subchannels - p.rules.dedicated) * p.rules.users_per_resource
-    disc = np.empty((p.rules.subframes, min(places, p.demand.size) + 1), _DISC)
-    return Discs(disc, np.zeros(p.rules.subframes, np.int32))
+def no_discs(instance: Instance) -> Discs:
+    places = (
+        instance.rules.subchannels - instance.rules.dedicated
+    ) * instance.rules.users_per_resource
+    disc = np.empty((instance.rules.subframes, min(places, instance.demand.size) + 1), _DISC)
+    return Discs(disc, np.zeros(instance.rules.subframes, np.int32))
 
 
 @kernel
 def area_change_m2(
-    p: Instance, discs: Discs, subframe: int, joins: int, leaves: int, commit: bool
+    instance: Instance, discs: Discs, subframe: int, joins: int, leaves: int, commit: bool
 ) -> float:
     """How the penalty area changes if one user's disc joins and another's leaves.
 
@@ -48,8 +50,8 @@ def area_change_m2(
     listed, count = discs.disc[subframe], discs.filled[subframe]
     change_m2, new = 0.0, listed[count]
     if joins != NOBODY:
-        new.x_m, new.y_m = position_m(p, p.tx, joins, subframe)
-        new.radius_m, new.user = p.radius_m[joins], joins
+        new.x_m, new.y_m = position_m(instance, instance.tx, joins, subframe)
+        new.radius_m, new.user = instance.radius_m[joins], joins
         new.overlap_m2, new.overlap_with = 0.0, NOBODY
     gone = count
     for k in range(count):
@@ -60,11 +62,11 @@ def area_change_m2(
             continue
         largest_m2, partner = disc.overlap_m2, disc.overlap_with
         if leaves != NOBODY and partner == leaves:
-            largest_m2, partner = _largest_overlap(p, listed, count, disc, leaves)
+            largest_m2, partner = _largest_overlap(instance, listed, count, disc, leaves)
         if joins != NOBODY:
             shared_m2 = _shared_m2(disc, new)
             if shared_m2 > 0.0:
-                if comes_before(p.radius_m, disc.user, joins):
+                if comes_before(instance.radius_m, disc.user, joins):
                     if shared_m2 > new.overlap_m2:
                         new.overlap_m2, new.overlap_with = shared_m2, disc.user
                 elif shared_m2 > largest_m2:
@@ -85,12 +87,12 @@ def area_change_m2(
 
 @inline
 def _largest_overlap(
-    p: Instance, listed: Records, count: int, disc: Records, without: int
+    instance: Instance, listed: Records, count: int, disc: Records, without: int
 ) -> tuple[float, np.int32]:
     largest_m2, partner = 0.0, np.int32(NOBODY)
     for k in range(count):
         other = listed[k]
-        if other.user != without and comes_before(p.radius_m, other.user, disc.user):
+        if other.user != without and comes_before(instance.radius_m, other.user, disc.user):
             shared_m2 = _shared_m2(disc, other)
             if shared_m2 > largest_m2:
                 largest_m2, partner = shared_m2, other.user

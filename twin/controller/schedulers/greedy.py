@@ -24,27 +24,29 @@ def _greedy(cells: Cells, choice: Choice, share: int, shares: int) -> None:
     for cell in range(share, cells.key.size, shares):
         if not anyone_asks(cells, cell):
             continue
-        p = instance_of(cells, cell)
-        m, turns = empty_matching(p), np.empty(p.demand.size, np.int32)
-        shuffle(turns, p.key)
+        instance = instance_of(cells, cell)
+        matching, turns = empty_matching(instance), np.empty(instance.demand.size, np.int32)
+        shuffle(turns, instance.key)
         for user in turns:
-            while m.held[user] < p.demand[user]:
-                resource = _best_resource(p, m, signed(user))
+            while matching.held[user] < instance.demand[user]:
+                resource = _best_resource(instance, matching, signed(user))
                 if resource < 0:
                     break
-                add(p, m, signed(user), resource)
-        pairs = matched_pairs(m)
+                add(instance, matching, signed(user), resource)
+        pairs = matched_pairs(matching)
         choose(cells, choice, cell, pairs, signed(1), pairs[0].size)
 
 
 @kernel
-def _best_resource(p: Instance, m: Matching, user: int) -> int:
+def _best_resource(instance: Instance, matching: Matching, user: int) -> int:
     """The allowed resource with the highest SINR, by lot among equal ones; −1 if there is none."""
     best, best_sinr, best_lot = -1, -1.0, 0
-    for resource in range(m.holders.size):
-        if may_join(p, m, user, resource):
-            sinr = joining_signal_mw(p, m, user, resource) / disturbance_mw(p, m, user, resource)
-            lot = resource_lot(p, resource) if sinr >= best_sinr else 0
+    for resource in range(matching.holders.size):
+        if may_join(instance, matching, user, resource):
+            sinr = joining_signal_mw(instance, matching, user, resource) / disturbance_mw(
+                instance, matching, user, resource
+            )
+            lot = resource_lot(instance, resource) if sinr >= best_sinr else 0
             if (sinr, lot) > (best_sinr, best_lot):
                 best, best_sinr, best_lot = resource, sinr, lot
     return best

@@ -43,237 +43,265 @@ class Matching(NamedTuple):
 
 
 @entry
-def empty_matching(p: Instance) -> Matching:
-    users, resources = p.demand.size, p.rules.subframes * p.rules.subchannels
-    slots = p.rules.users_per_resource + 1
+def empty_matching(instance: Instance) -> Matching:
+    users, resources = instance.demand.size, instance.rules.subframes * instance.rules.subchannels
+    slots = instance.rules.users_per_resource + 1
     return Matching(
         np.empty((resources, slots), np.int32),
         np.zeros(resources, np.int32),
         np.empty((resources, slots, slots)),
         np.zeros(resources),
-        np.empty((users, p.rules.resources_per_user), np.int32),
+        np.empty((users, instance.rules.resources_per_user), np.int32),
         np.zeros(users, np.int32),
-        np.zeros((p.rules.subframes, users), np.int8),
-        np.zeros((p.rules.subframes, users), np.int8),
-        signals_mw(p),
-        no_discs(p),
+        np.zeros((instance.rules.subframes, users), np.int8),
+        np.zeros((instance.rules.subframes, users), np.int8),
+        signals_mw(instance),
+        no_discs(instance),
     )
 
 
 @entry
-def matched_pairs(m: Matching) -> tuple[Indices, Indices]:
+def matched_pairs(matching: Matching) -> tuple[Indices, Indices]:
     """Users and resources of all pairs, by resource."""
     count = 0
-    for holders in m.holders:
+    for holders in matching.holders:
         count += holders
     user, resource = np.empty(count, np.int32), np.empty(count, np.int32)
     pair = 0
-    for r in range(m.holders.size):
-        for slot in range(m.holders[r]):
-            user[pair], resource[pair] = m.holder[r, slot], r
+    for r in range(matching.holders.size):
+        for slot in range(matching.holders[r]):
+            user[pair], resource[pair] = matching.holder[r, slot], r
             pair += 1
     return user, resource
 
 
 @inline
-def slot_of(m: Matching, user: int, resource: int) -> int:
-    for slot in range(m.holders[resource]):
-        if m.holder[resource, slot] == user:
+def slot_of(matching: Matching, user: int, resource: int) -> int:
+    for slot in range(matching.holders[resource]):
+        if matching.holder[resource, slot] == user:
             return slot
     return NO_SLOT
 
 
 @inline
-def rival_slot(p: Instance, m: Matching, user: int, resource: int) -> int:
+def rival_slot(instance: Instance, matching: Matching, user: int, resource: int) -> int:
     """Where the V2I holder sits that a V2I user would have to replace."""
-    if p.is_v2i[user]:
-        for slot in range(m.holders[resource]):
-            if p.is_v2i[m.holder[resource, slot]]:
+    if instance.is_v2i[user]:
+        for slot in range(matching.holders[resource]):
+            if instance.is_v2i[matching.holder[resource, slot]]:
                 return slot
     return NO_SLOT
 
 
 @inline
-def has_access(p: Instance, m: Matching, user: int, resource: int) -> bool:
+def has_access(instance: Instance, matching: Matching, user: int, resource: int) -> bool:
     """Whether the band is dedicated, or open to the user and anchored."""
-    subframe = subframe_of(p, resource)
-    return not is_unlicensed(p, resource) or (
-        m.dedicated[subframe, user] > 0 and unlicensed_allowed(p, user, subframe)
+    subframe = subframe_of(instance, resource)
+    return not is_unlicensed(instance, resource) or (
+        matching.dedicated[subframe, user] > 0 and unlicensed_allowed(instance, user, subframe)
     )
 
 
 @inline
-def may_join(p: Instance, m: Matching, user: int, resource: int) -> bool:
+def may_join(instance: Instance, matching: Matching, user: int, resource: int) -> bool:
     """Whether the pair can be added as it is, keeping every constraint."""
     return bool(
-        m.held[user] < p.demand[user]
-        and m.holders[resource] < p.rules.users_per_resource
-        and has_access(p, m, user, resource)
-        and slot_of(m, user, resource) == NO_SLOT
-        and rival_slot(p, m, user, resource) == NO_SLOT
+        matching.held[user] < instance.demand[user]
+        and matching.holders[resource] < instance.rules.users_per_resource
+        and has_access(instance, matching, user, resource)
+        and slot_of(matching, user, resource) == NO_SLOT
+        and rival_slot(instance, matching, user, resource) == NO_SLOT
     )
 
 
 @inline
-def is_needed_anchor(p: Instance, m: Matching, user: int, resource: int) -> bool:
-    subframe = subframe_of(p, resource)
+def is_needed_anchor(instance: Instance, matching: Matching, user: int, resource: int) -> bool:
+    subframe = subframe_of(instance, resource)
     return bool(
-        m.unlicensed[subframe, user] > 0
-        and m.dedicated[subframe, user] == 1
-        and not is_unlicensed(p, resource)
+        matching.unlicensed[subframe, user] > 0
+        and matching.dedicated[subframe, user] == 1
+        and not is_unlicensed(instance, resource)
     )
 
 
 @inline
-def power_share(p: Instance, m: Matching, user: int, subframe: int, more: int) -> float:
+def power_share(
+    instance: Instance, matching: Matching, user: int, subframe: int, more: int
+) -> float:
     """The part of its power that a user puts on each resource, if it held `more` of them."""
-    if not p.rules.share_power:
+    if not instance.rules.share_power:
         return 1.0
-    return 1.0 / float(m.dedicated[subframe, user] + m.unlicensed[subframe, user] + more)
+    return 1.0 / float(
+        matching.dedicated[subframe, user] + matching.unlicensed[subframe, user] + more
+    )
 
 
 @inline
-def disturbance_mw(p: Instance, m: Matching, user: int, resource: int) -> float:
+def disturbance_mw(instance: Instance, matching: Matching, user: int, resource: int) -> float:
     """Noise and the resource's holders, at the receiver of a user that is not one of them."""
-    total_mw = p.noise_mw[user]
-    for slot in range(m.holders[resource]):
-        holder = m.holder[resource, slot]
-        share = power_share(p, m, holder, subframe_of(p, resource), 0)
-        total_mw += share * received_mw(p, holder, user, resource)
+    total_mw = instance.noise_mw[user]
+    for slot in range(matching.holders[resource]):
+        holder = matching.holder[resource, slot]
+        share = power_share(instance, matching, holder, subframe_of(instance, resource), 0)
+        total_mw += share * received_mw(instance, holder, user, resource)
     return float(total_mw)
 
 
 @inline
-def joining_signal_mw(p: Instance, m: Matching, user: int, resource: int) -> float:
-    share = power_share(p, m, user, subframe_of(p, resource), 1)
-    return float(share * m.signal_mw[signal_row(p, resource)][user])
+def joining_signal_mw(instance: Instance, matching: Matching, user: int, resource: int) -> float:
+    share = power_share(instance, matching, user, subframe_of(instance, resource), 1)
+    return float(share * matching.signal_mw[signal_row(instance, resource)][user])
 
 
 @kernel
-def put_on_trial(p: Instance, m: Matching, user: int, resource: int) -> None:
+def put_on_trial(instance: Instance, matching: Matching, user: int, resource: int) -> None:
     """Seat a user in the resource's spare slot, with its links to and from the holders."""
-    trial = m.holders[resource]
-    m.holder[resource, trial] = user
-    m.cross_mw[resource, trial, trial] = m.signal_mw[signal_row(p, resource)][user]
+    trial = matching.holders[resource]
+    matching.holder[resource, trial] = user
+    matching.cross_mw[resource, trial, trial] = matching.signal_mw[signal_row(instance, resource)][
+        user
+    ]
     for slot in range(trial):
-        holder = m.holder[resource, slot]
-        m.cross_mw[resource, slot, trial] = received_mw(p, holder, user, resource)
-        m.cross_mw[resource, trial, slot] = received_mw(p, user, holder, resource)
+        holder = matching.holder[resource, slot]
+        matching.cross_mw[resource, slot, trial] = received_mw(instance, holder, user, resource)
+        matching.cross_mw[resource, trial, slot] = received_mw(instance, user, holder, resource)
 
 
 @inline
 def _worth_if(
-    p: Instance, m: Matching, resource: int, slots: int, without: int, joins: int, leaves: int
+    instance: Instance,
+    matching: Matching,
+    resource: int,
+    slots: int,
+    without: int,
+    joins: int,
+    leaves: int,
 ) -> float:
     """U of equation (17), of the first `slots` but one, if two users held one more and one less."""
-    subframe, total = subframe_of(p, resource), 0.0
+    subframe, total = subframe_of(instance, resource), 0.0
     for own in range(slots):
         if own == without:
             continue
-        signal_mw, noise_mw = 0.0, p.noise_mw[m.holder[resource, own]]
+        signal_mw, noise_mw = 0.0, instance.noise_mw[matching.holder[resource, own]]
         for slot in range(slots):
             if slot != without:
-                sender = m.holder[resource, slot]
+                sender = matching.holder[resource, slot]
                 more = int(sender == joins) - int(sender == leaves)
                 power_mw = (
-                    power_share(p, m, sender, subframe, more) * m.cross_mw[resource, slot, own]
+                    power_share(instance, matching, sender, subframe, more)
+                    * matching.cross_mw[resource, slot, own]
                 )
                 signal_mw += power_mw * (slot == own)
                 noise_mw += power_mw * (slot != own)
-        total += p.weight[m.holder[resource, own]] * (signal_mw / noise_mw >= p.rules.threshold)
+        total += instance.weight[matching.holder[resource, own]] * (
+            signal_mw / noise_mw >= instance.rules.threshold
+        )
     return total
 
 
 @kernel
-def worth_change(p: Instance, m: Matching, resource: int, joins: int, slot: int) -> float:
+def worth_change(
+    instance: Instance, matching: Matching, resource: int, joins: int, slot: int
+) -> float:
     """The change in active pairs if the user on trial joins and the one in `slot` leaves.
 
     `joins` may be NOBODY, and `slot` NO_SLOT.
     """
-    leaves = NOBODY if slot == NO_SLOT else m.holder[resource, slot]
-    slots = m.holders[resource] + (joins != NOBODY)
-    change = _worth_if(p, m, resource, slots, slot, joins, leaves) - m.worth[resource]
-    if p.rules.share_power:
+    leaves = NOBODY if slot == NO_SLOT else matching.holder[resource, slot]
+    slots = matching.holders[resource] + (joins != NOBODY)
+    change = (
+        _worth_if(instance, matching, resource, slots, slot, joins, leaves)
+        - matching.worth[resource]
+    )
+    if instance.rules.share_power:
         # Both users' power changes on their other resources of the subframe, too.
         for user in (signed(joins), signed(leaves)):
-            for k in range(0 if user == NOBODY else m.held[user]):
-                other = m.resource[user, k]
-                counted = user == leaves and slot_of(m, joins, other) != NO_SLOT
+            for k in range(0 if user == NOBODY else matching.held[user]):
+                other = matching.resource[user, k]
+                counted = user == leaves and slot_of(matching, joins, other) != NO_SLOT
                 if (
                     other == resource
                     or counted
-                    or subframe_of(p, other) != subframe_of(p, resource)
+                    or subframe_of(instance, other) != subframe_of(instance, resource)
                 ):
                     continue
-                worth = _worth_if(p, m, other, m.holders[other], NO_SLOT, joins, leaves)
-                change += worth - m.worth[other]
+                worth = _worth_if(
+                    instance, matching, other, matching.holders[other], NO_SLOT, joins, leaves
+                )
+                change += worth - matching.worth[other]
     return float(change)
 
 
 @inline
-def penalty_change(p: Instance, m: Matching, resource: int, joins: int, slot: int) -> float:
+def penalty_change(
+    instance: Instance, matching: Matching, resource: int, joins: int, slot: int
+) -> float:
     """The change in λ C, equation (18), for the same move."""
-    if p.rules.penalty == 0.0 or not is_unlicensed(p, resource):
+    if instance.rules.penalty == 0.0 or not is_unlicensed(instance, resource):
         return 0.0
-    subframe = subframe_of(p, resource)
+    subframe = subframe_of(instance, resource)
     new_disc = old_disc = NOBODY
-    if joins != NOBODY and m.unlicensed[subframe, joins] == 0:
+    if joins != NOBODY and matching.unlicensed[subframe, joins] == 0:
         new_disc = joins
-    if slot != NO_SLOT and m.unlicensed[subframe, m.holder[resource, slot]] == 1:
-        old_disc = m.holder[resource, slot]
+    if slot != NO_SLOT and matching.unlicensed[subframe, matching.holder[resource, slot]] == 1:
+        old_disc = matching.holder[resource, slot]
     if new_disc == old_disc:
         return 0.0
-    return p.rules.penalty * area_change_m2(p, m.discs, subframe, new_disc, old_disc, False)
+    return instance.rules.penalty * area_change_m2(
+        instance, matching.discs, subframe, new_disc, old_disc, False
+    )
 
 
 @kernel
-def add(p: Instance, m: Matching, user: int, resource: int) -> float:
+def add(instance: Instance, matching: Matching, user: int, resource: int) -> float:
     """Match a user with a resource. Returns the change in the objective."""
-    put_on_trial(p, m, user, resource)
-    m.holders[resource] += 1
-    m.resource[user, m.held[user]] = resource
-    m.held[user] += 1
-    return _recount(p, m, user, resource, 1)
+    put_on_trial(instance, matching, user, resource)
+    matching.holders[resource] += 1
+    matching.resource[user, matching.held[user]] = resource
+    matching.held[user] += 1
+    return _recount(instance, matching, user, resource, 1)
 
 
 @kernel
-def remove(p: Instance, m: Matching, user: int, resource: int) -> float:
+def remove(instance: Instance, matching: Matching, user: int, resource: int) -> float:
     """Undo a pair. Returns the change in the objective."""
-    slot, last = slot_of(m, user, resource), m.holders[resource] - 1
-    m.holder[resource, slot] = m.holder[resource, last]
+    slot, last = slot_of(matching, user, resource), matching.holders[resource] - 1
+    matching.holder[resource, slot] = matching.holder[resource, last]
     for other in range(last + 1):
-        m.cross_mw[resource, slot, other] = m.cross_mw[resource, last, other]
+        matching.cross_mw[resource, slot, other] = matching.cross_mw[resource, last, other]
     for other in range(last):
-        m.cross_mw[resource, other, slot] = m.cross_mw[resource, other, last]
-    m.holders[resource] = last
-    m.held[user] -= 1
-    for k in range(m.held[user]):
-        if m.resource[user, k] == resource:
-            m.resource[user, k] = m.resource[user, m.held[user]]
-    return _recount(p, m, user, resource, -1)
+        matching.cross_mw[resource, other, slot] = matching.cross_mw[resource, other, last]
+    matching.holders[resource] = last
+    matching.held[user] -= 1
+    for k in range(matching.held[user]):
+        if matching.resource[user, k] == resource:
+            matching.resource[user, k] = matching.resource[user, matching.held[user]]
+    return _recount(instance, matching, user, resource, -1)
 
 
 @kernel
-def _recount(p: Instance, m: Matching, user: int, resource: int, more: int) -> float:
-    subframe, change = subframe_of(p, resource), 0.0
-    if is_unlicensed(p, resource):
-        m.unlicensed[subframe, user] += more
-        if p.rules.penalty > 0.0 and m.unlicensed[subframe, user] == max(more, 0):
+def _recount(instance: Instance, matching: Matching, user: int, resource: int, more: int) -> float:
+    subframe, change = subframe_of(instance, resource), 0.0
+    if is_unlicensed(instance, resource):
+        matching.unlicensed[subframe, user] += more
+        if instance.rules.penalty > 0.0 and matching.unlicensed[subframe, user] == max(more, 0):
             joins, leaves = (user, NOBODY) if more > 0 else (NOBODY, user)
-            area_m2 = area_change_m2(p, m.discs, subframe, joins, leaves, True)
-            change -= p.rules.penalty * area_m2
+            area_m2 = area_change_m2(instance, matching.discs, subframe, joins, leaves, True)
+            change -= instance.rules.penalty * area_m2
     else:
-        m.dedicated[subframe, user] += more
-    change += _renew_worth(p, m, resource)
-    if p.rules.share_power:
-        for k in range(m.held[user]):
-            if subframe_of(p, m.resource[user, k]) == subframe:
-                change += _renew_worth(p, m, m.resource[user, k])
+        matching.dedicated[subframe, user] += more
+    change += _renew_worth(instance, matching, resource)
+    if instance.rules.share_power:
+        for k in range(matching.held[user]):
+            if subframe_of(instance, matching.resource[user, k]) == subframe:
+                change += _renew_worth(instance, matching, matching.resource[user, k])
     return change
 
 
 @inline
-def _renew_worth(p: Instance, m: Matching, resource: int) -> float:
-    before = m.worth[resource]
-    m.worth[resource] = _worth_if(p, m, resource, m.holders[resource], NO_SLOT, NOBODY, NOBODY)
-    return float(m.worth[resource] - before)
+def _renew_worth(instance: Instance, matching: Matching, resource: int) -> float:
+    before = matching.worth[resource]
+    matching.worth[resource] = _worth_if(
+        instance, matching, resource, matching.holders[resource], NO_SLOT, NOBODY, NOBODY
+    )
+    return float(matching.worth[resource] - before)

@@ -29,33 +29,35 @@ class Neighbours(NamedTuple):
 
 
 @entry
-def find_neighbours(p: Instance, is_open: bool) -> Neighbours:
+def find_neighbours(instance: Instance, is_open: bool) -> Neighbours:
     """Who is near whom, among the users that could use the unlicensed band."""
-    users = p.demand.size
+    users = instance.demand.size
     near = Neighbours(np.zeros(users, _DISC), np.empty((users, _MOST_NEIGHBOURS), _NEIGHBOUR))
     order, along_m, count, largest_m = np.empty(users, np.int32), np.empty(users), 0, 0.0
-    for user in range(users if is_open and p.rules.penalty > 0.0 else 0):
-        near.disc[user].cost = p.rules.penalty * math.pi * p.radius_m[user] ** 2
-        along_m[user] = _SWEEP[0] * p.tx.x_m[user] + _SWEEP[1] * p.tx.y_m[user]
-        order[count], largest_m = user, max(largest_m, p.radius_m[user])
-        count += p.demand[user] > 1
+    for user in range(users if is_open and instance.rules.penalty > 0.0 else 0):
+        near.disc[user].cost = instance.rules.penalty * math.pi * instance.radius_m[user] ** 2
+        along_m[user] = _SWEEP[0] * instance.tx.x_m[user] + _SWEEP[1] * instance.tx.y_m[user]
+        order[count], largest_m = user, max(largest_m, instance.radius_m[user])
+        count += instance.demand[user] > 1
     sort_by(order[:count], along_m)
-    _sweep(p, near, order[:count], along_m[order[:count]], largest_m)
+    _sweep(instance, near, order[:count], along_m[order[:count]], largest_m)
     return near
 
 
 @entry
 def _sweep(
-    p: Instance, near: Neighbours, order: Indices, along_m: Floats, largest_m: float
+    instance: Instance, near: Neighbours, order: Indices, along_m: Floats, largest_m: float
 ) -> None:
     """Look both ways along the sweep, until no nearer user can come."""
     x_m, y_m = np.empty(order.size), np.empty(order.size)
     for k in range(order.size):
-        x_m[k], y_m[k] = position_m(p, p.tx, signed(order[k]), p.rules.subframes // 2)
+        x_m[k], y_m[k] = position_m(
+            instance, instance.tx, signed(order[k]), instance.rules.subframes // 2
+        )
     nearest, key = np.empty(_MOST_NEIGHBOURS + 1, np.int32), np.empty(_MOST_NEIGHBOURS + 1)
     for k in range(order.size):
         i, found = order[k], signed(0)
-        reach_m2 = (p.radius_m[i] + largest_m) ** 2
+        reach_m2 = (instance.radius_m[i] + largest_m) ** 2
         for step in (-1, 1):
             other = k + step
             while 0 <= other < order.size and (along_m[other] - along_m[k]) ** 2 < reach_m2:
@@ -69,7 +71,9 @@ def _sweep(
         count = signed(0)
         for n in range(found):  # the same lists, now ordered by the area that each would add
             j = nearest[n]
-            shared = p.rules.penalty * overlap_m2(p.radius_m[i], p.radius_m[j], key[n])
+            shared = instance.rules.penalty * overlap_m2(
+                instance.radius_m[i], instance.radius_m[j], key[n]
+            )
             if shared > 0.0:
                 _insert(key, nearest, count, near.disc[j].cost - shared, j)
                 count += 1
@@ -77,7 +81,7 @@ def _sweep(
         for n in range(count):
             neighbour, j = near.neighbour[i, n], nearest[n]
             neighbour.user, neighbour.overlap = j, near.disc[j].cost - key[n]
-            neighbour.is_earlier = comes_before(p.radius_m, j, i)
+            neighbour.is_earlier = comes_before(instance.radius_m, j, i)
 
 
 @inline

@@ -70,20 +70,29 @@ def _dvrma(cells: Cells, choice: Choice, log: Records, share: int, shares: int) 
     for cell in range(share, cells.key.size, shares):
         if not anyone_asks(cells, cell):
             continue
-        p = instance_of(cells, cell)
-        m, turns = empty_matching(p), np.empty(p.demand.size, np.int32)
-        shuffle(turns, derive(p.key, _TURNS))
-        inactive, holding = np.zeros(m.holders.size), np.empty(p.rules.resources_per_user, np.int32)
-        s = _Search(no_preferences(p), inactive, turns, np.zeros(1, _PROGRESS), log, holding)
-        if not p.rules.plan_is_outcome:  # sharing has a price that the objective does not see
-            take_empty_dedicated(p, m, turns, np.empty(m.holders.size, np.int32))
-        _start_at_random(p, m, s)
+        instance = instance_of(cells, cell)
+        matching, turns = empty_matching(instance), np.empty(instance.demand.size, np.int32)
+        shuffle(turns, derive(instance.key, _TURNS))
+        inactive, holding = (
+            np.zeros(matching.holders.size),
+            np.empty(instance.rules.resources_per_user, np.int32),
+        )
+        search = _Search(
+            no_preferences(instance), inactive, turns, np.zeros(1, _PROGRESS), log, holding
+        )
+        if (
+            not instance.rules.plan_is_outcome
+        ):  # sharing has a price that the objective does not see
+            take_empty_dedicated(
+                instance, matching, turns, np.empty(matching.holders.size, np.int32)
+            )
+        _start_at_random(instance, matching, search)
         while True:
-            _release(p, m, s)
-            if not _matching_process(p, m, s):
+            _release(instance, matching, search)
+            if not _matching_process(instance, matching, search):
                 break
-        progress = s.progress[0]
-        choose(cells, choice, cell, matched_pairs(m), progress.rounds, progress.proposals)
+        progress = search.progress[0]
+        choose(cells, choice, cell, matched_pairs(matching), progress.rounds, progress.proposals)
         changes += progress.changes
     return changes
 
@@ -100,29 +109,31 @@ def dvrma_history(problem: Problem) -> Records:
 
 
 @kernel
-def _start_at_random(p: Instance, m: Matching, s: _Search) -> None:
+def _start_at_random(instance: Instance, matching: Matching, search: _Search) -> None:
     """Draw S pairs per user, each a random user and resource; keep those that are feasible."""
-    for draw in range(p.demand.size * p.rules.resources_per_user):
-        key = derive(p.key, draw)
-        user, resource = below(key, p.demand.size), below(mix(key), m.holders.size)
-        if may_join(p, m, user, resource):
-            add(p, m, user, resource)
-    for resource in range(m.holders.size):
-        for slot in range(m.holders[resource]):
-            _note(p, m, s, signed(m.holder[resource, slot]), resource, True)
+    for draw in range(instance.demand.size * instance.rules.resources_per_user):
+        key = derive(instance.key, draw)
+        user, resource = below(key, instance.demand.size), below(mix(key), matching.holders.size)
+        if may_join(instance, matching, user, resource):
+            add(instance, matching, user, resource)
+    for resource in range(matching.holders.size):
+        for slot in range(matching.holders[resource]):
+            _note(
+                instance, matching, search, signed(matching.holder[resource, slot]), resource, True
+            )
 
 
 @kernel
-def _matching_process(p: Instance, m: Matching, s: _Search) -> bool:
+def _matching_process(instance: Instance, matching: Matching, search: _Search) -> bool:
     """Rounds of proposals, on lists that stay as they were at the start. Was any accepted?"""
-    lists, progress = s.lists, s.progress[0]
+    lists, progress = search.lists, search.progress[0]
     moves_before = progress.moves
-    for rank in range(renew_lists(p, m, lists)):
+    for rank in range(renew_lists(instance, matching, lists)):
         choices = lists.entry[rank]
         proposals, hopeful = _count_proposals(lists, choices)
         progress.rounds += 1
         if hopeful:
-            proposals = _answer_round(p, m, s, choices)
+            proposals = _answer_round(instance, matching, search, choices)
         progress.proposals += proposals
         progress.rounds -= proposals == 0
     return bool(progress.moves > moves_before)
@@ -140,174 +151,186 @@ def _count_proposals(lists: Preferences, choices: Ints) -> tuple[int, int]:
 
 
 @inline
-def _answer_round(p: Instance, m: Matching, s: _Search, choices: Ints) -> int:
+def _answer_round(instance: Instance, matching: Matching, search: _Search, choices: Ints) -> int:
     """Returns the number of proposals: a user that is evicted on the way makes one too."""
     proposals = 0
-    for turn in range(s.turns.size):
-        user = unsigned(s.turns[turn])
-        claim = s.lists.claim[user] * (choices[user] != END_OF_LIST)
+    for turn in range(search.turns.size):
+        user = unsigned(search.turns[turn])
+        claim = search.lists.claim[user] * (choices[user] != END_OF_LIST)
         proposals += claim > 0.0
         resource = resource_in(choices[user])
-        if claim > s.lists.bar[unsigned(resource)]:  # else the answer is no, as it stands
-            _propose(p, m, s, signed(user), resource)
+        if claim > search.lists.bar[unsigned(resource)]:  # else the answer is no, as it stands
+            _propose(instance, matching, search, signed(user), resource)
     return proposals
 
 
 @kernel
-def _propose(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> None:
-    slot = _answer(p, m, s, user, resource)
+def _propose(
+    instance: Instance, matching: Matching, search: _Search, user: int, resource: int
+) -> None:
+    slot = _answer(instance, matching, search, user, resource)
     if slot == _REJECT:
-        s.lists.incompatible[resource, user] = True
+        search.lists.incompatible[resource, user] = True
     elif slot != _REJECT_FOR_ANCHOR:
-        s.progress[0].moves += 1
-        evicted = NOBODY if slot == NO_SLOT else signed(m.holder[resource, slot])
+        search.progress[0].moves += 1
+        evicted = NOBODY if slot == NO_SLOT else signed(matching.holder[resource, slot])
         if evicted != NOBODY:
-            remove(p, m, evicted, resource)
-            _note(p, m, s, evicted, resource, False)
-        add(p, m, user, resource)
-        _note(p, m, s, user, resource, True)
+            remove(instance, matching, evicted, resource)
+            _note(instance, matching, search, evicted, resource, False)
+        add(instance, matching, user, resource)
+        _note(instance, matching, search, user, resource, True)
         if evicted != NOBODY:
-            s.lists.incompatible[resource, evicted] = True
+            search.lists.incompatible[resource, evicted] = True
 
 
 @inline
-def _answer(p: Instance, m: Matching, s: _Search, user: int, resource: int) -> int:
+def _answer(
+    instance: Instance, matching: Matching, search: _Search, user: int, resource: int
+) -> int:
     """The resource's answer by equation (19): the V2I contest, a blocking pair, or an eviction."""
-    if not has_access(p, m, user, resource):
+    if not has_access(instance, matching, user, resource):
         return _REJECT_FOR_ANCHOR
-    first = last = rival_slot(p, m, user, resource)
-    if first == NO_SLOT and m.holders[resource] == p.rules.users_per_resource:
-        first, last = 0, m.holders[resource] - 1
-    headroom = p.weight[user] + _could_wake(p, s, resource)
+    first = last = rival_slot(instance, matching, user, resource)
+    if first == NO_SLOT and matching.holders[resource] == instance.rules.users_per_resource:
+        first, last = 0, matching.holders[resource] - 1
+    headroom = instance.weight[user] + _could_wake(instance, search, resource)
     answer, best_rise, on_trial = _REJECT, MIN_RISE, False
     for slot in range(first, last + 1):
         most = headroom
         if slot != NO_SLOT:
-            if is_needed_anchor(p, m, m.holder[resource, slot], resource):
+            if is_needed_anchor(instance, matching, matching.holder[resource, slot], resource):
                 answer = _REJECT_FOR_ANCHOR if answer == _REJECT else answer
                 continue
-            most -= p.weight[m.holder[resource, slot]]
-        cost = penalty_change(p, m, resource, user, slot)
+            most -= instance.weight[matching.holder[resource, slot]]
+        cost = penalty_change(instance, matching, resource, user, slot)
         # Spare the gains where even all holders being active would not pay.
         if most - cost <= best_rise:
             continue
         if not on_trial:
-            put_on_trial(p, m, user, resource)
+            put_on_trial(instance, matching, user, resource)
             on_trial = True
-        rise = worth_change(p, m, resource, user, slot) - cost
+        rise = worth_change(instance, matching, resource, user, slot) - cost
         if rise > best_rise:
             answer, best_rise = slot, rise
     return answer
 
 
 @kernel
-def _release(p: Instance, m: Matching, s: _Search) -> None:
+def _release(instance: Instance, matching: Matching, search: _Search) -> None:
     """Drop each pair, and each user's unlicensed holding in a subframe, that is not worth it.
 
     Algorithm 1 lacks this step, and would keep the harmful pairs of its random start.
     """
-    progress = s.progress[0]
+    progress = search.progress[0]
     while True:
         moves_before = progress.moves
-        for resource in range(m.holders.size):
-            if s.lists.bar[resource] == 0.0:
+        for resource in range(matching.holders.size):
+            if search.lists.bar[resource] == 0.0:
                 # Downwards, since the last holder takes the slot of one that leaves.
-                for slot in range(m.holders[resource] - 1, -1, -1):
-                    _release_from(p, m, s, resource, slot)
+                for slot in range(matching.holders[resource] - 1, -1, -1):
+                    _release_from(instance, matching, search, resource, slot)
         if progress.moves == moves_before:
             return
 
 
 @inline
-def _release_from(p: Instance, m: Matching, s: _Search, resource: int, slot: int) -> None:
-    user, subframe = signed(m.holder[resource, slot]), subframe_of(p, resource)
-    if is_needed_anchor(p, m, user, resource):
+def _release_from(
+    instance: Instance, matching: Matching, search: _Search, resource: int, slot: int
+) -> None:
+    user, subframe = signed(matching.holder[resource, slot]), subframe_of(instance, resource)
+    if is_needed_anchor(instance, matching, user, resource):
         return
-    rise = worth_change(p, m, resource, NOBODY, slot) - penalty_change(p, m, resource, NOBODY, slot)
+    rise = worth_change(instance, matching, resource, NOBODY, slot) - penalty_change(
+        instance, matching, resource, NOBODY, slot
+    )
     if rise >= -_ROUNDING:
-        s.progress[0].moves += 1
-        remove(p, m, user, resource)
-        _note(p, m, s, user, resource, False)
-    elif is_unlicensed(p, resource) and m.unlicensed[subframe, user] > 1:
-        _release_holding(p, m, s, user, subframe)
+        search.progress[0].moves += 1
+        remove(instance, matching, user, resource)
+        _note(instance, matching, search, user, resource, False)
+    elif is_unlicensed(instance, resource) and matching.unlicensed[subframe, user] > 1:
+        _release_holding(instance, matching, search, user, subframe)
 
 
 @kernel
-def _release_holding(p: Instance, m: Matching, s: _Search, user: int, subframe: int) -> None:
+def _release_holding(
+    instance: Instance, matching: Matching, search: _Search, user: int, subframe: int
+) -> None:
     count, rise = 0, 0.0
-    for resource in m.resource[user, : m.held[user]]:
-        if is_unlicensed(p, resource) and subframe_of(p, resource) == subframe:
-            s.holding[count] = resource
+    for resource in matching.resource[user, : matching.held[user]]:
+        if is_unlicensed(instance, resource) and subframe_of(instance, resource) == subframe:
+            search.holding[count] = resource
             count += 1
-    for resource in s.holding[:count]:
-        rise += remove(p, m, user, signed(resource))
-    s.progress[0].moves += rise >= -_ROUNDING
-    for resource in s.holding[:count]:
+    for resource in search.holding[:count]:
+        rise += remove(instance, matching, user, signed(resource))
+    search.progress[0].moves += rise >= -_ROUNDING
+    for resource in search.holding[:count]:
         if rise >= -_ROUNDING:
-            _note(p, m, s, user, signed(resource), False)
+            _note(instance, matching, search, user, signed(resource), False)
         else:
-            add(p, m, user, signed(resource))
+            add(instance, matching, user, signed(resource))
 
 
 @kernel
-def _note(p: Instance, m: Matching, s: _Search, user: int, resource: int, matched: bool) -> None:
+def _note(
+    instance: Instance, matching: Matching, search: _Search, user: int, resource: int, matched: bool
+) -> None:
     """After a pair was made or undone: log it, and let go of what it has outdated."""
-    progress, subframe = s.progress[0], subframe_of(p, resource)
-    if progress.changes < s.log.size:
-        change = s.log[progress.changes]
+    progress, subframe = search.progress[0], subframe_of(instance, resource)
+    if progress.changes < search.log.size:
+        change = search.log[progress.changes]
         change.move, change.round, change.matched = progress.moves, progress.rounds, matched
         change.user, change.resource = user, resource
     progress.changes += 1
 
-    first, last = subframe * p.rules.subchannels, (subframe + 1) * p.rules.subchannels
-    renew_claim(p, m, s.lists, user)
-    if not p.rules.share_power:  # which would tie all resources of the subframe together
-        if is_unlicensed(p, resource) and m.unlicensed[subframe, user] == matched:
-            first += p.rules.dedicated  # a disc has come or gone, and the penalty with it
+    first, last = subframe * instance.rules.subchannels, (subframe + 1) * instance.rules.subchannels
+    renew_claim(instance, matching, search.lists, user)
+    if not instance.rules.share_power:  # which would tie all resources of the subframe together
+        if is_unlicensed(instance, resource) and matching.unlicensed[subframe, user] == matched:
+            first += instance.rules.dedicated  # a disc has come or gone, and the penalty with it
         else:
             first, last = resource, resource + 1
     if progress.rounds > 0:
-        expire(s.lists, first, last)
-    if not p.rules.share_power:
+        expire(search.lists, first, last)
+    if not instance.rules.share_power:
         first, last = resource, resource + 1
     for other in range(first, last):
-        s.inactive[other] = _total_weight(p, m, other) - m.worth[other]
+        search.inactive[other] = _total_weight(instance, matching, other) - matching.worth[other]
     for other in range(first, last):
-        s.lists.bar[other] = _bar(p, m, s, other)
+        search.lists.bar[other] = _bar(instance, matching, search, other)
 
 
 @inline
-def _could_wake(p: Instance, s: _Search, resource: int) -> float:
+def _could_wake(instance: Instance, search: _Search, resource: int) -> float:
     """The weight of the inactive pairs that a change on a resource could reach."""
-    if not p.rules.share_power:
-        return float(s.inactive[resource])
-    first, total = subframe_of(p, resource) * p.rules.subchannels, 0.0
-    for other in range(first, first + p.rules.subchannels):
-        total += s.inactive[other]
+    if not instance.rules.share_power:
+        return float(search.inactive[resource])
+    first, total = subframe_of(instance, resource) * instance.rules.subchannels, 0.0
+    for other in range(first, first + instance.rules.subchannels):
+        total += search.inactive[other]
     return total
 
 
 @inline
-def _bar(p: Instance, m: Matching, s: _Search, resource: int) -> float:
+def _bar(instance: Instance, matching: Matching, search: _Search, resource: int) -> float:
     """The lightest weight on a saturated resource with nothing to mend; else 0.
 
     Only a heavier user can raise the objective there, unless the penalty area changes too.
     """
     if (
-        m.holders[resource] < p.rules.users_per_resource
-        or (p.rules.penalty > 0.0 and is_unlicensed(p, resource))
-        or _could_wake(p, s, resource) > MIN_RISE
+        matching.holders[resource] < instance.rules.users_per_resource
+        or (instance.rules.penalty > 0.0 and is_unlicensed(instance, resource))
+        or _could_wake(instance, search, resource) > MIN_RISE
     ):
         return 0.0
     lightest = np.inf
-    for slot in range(m.holders[resource]):
-        lightest = min(lightest, p.weight[m.holder[resource, slot]])
+    for slot in range(matching.holders[resource]):
+        lightest = min(lightest, instance.weight[matching.holder[resource, slot]])
     return lightest
 
 
 @inline
-def _total_weight(p: Instance, m: Matching, resource: int) -> float:
+def _total_weight(instance: Instance, matching: Matching, resource: int) -> float:
     total = 0.0
-    for slot in range(m.holders[resource]):
-        total += p.weight[m.holder[resource, slot]]
+    for slot in range(matching.holders[resource]):
+        total += instance.weight[matching.holder[resource, slot]]
     return total

@@ -46,11 +46,11 @@ class Preferences(NamedTuple):
 
 
 @entry
-def no_preferences(p: Instance) -> Preferences:
-    users, resources = p.demand.size, p.rules.subframes * p.rules.subchannels
-    anchors = min(p.rules.resources_per_user - 1, p.rules.subframes)
-    longest = p.rules.subframes * p.rules.dedicated
-    longest += anchors * (p.rules.subchannels - p.rules.dedicated)
+def no_preferences(instance: Instance) -> Preferences:
+    users, resources = instance.demand.size, instance.rules.subframes * instance.rules.subchannels
+    anchors = min(instance.rules.resources_per_user - 1, instance.rules.subframes)
+    longest = instance.rules.subframes * instance.rules.dedicated
+    longest += anchors * (instance.rules.subchannels - instance.rules.dedicated)
     return Preferences(
         np.empty((longest, users), np.int64),
         np.zeros((resources, users), np.bool_),
@@ -73,8 +73,8 @@ def resource_in(entry: int) -> int:
 
 
 @inline
-def renew_claim(p: Instance, m: Matching, lists: Preferences, user: int) -> None:
-    lists.claim[user] = p.weight[user] * (m.held[user] < p.demand[user])
+def renew_claim(instance: Instance, matching: Matching, lists: Preferences, user: int) -> None:
+    lists.claim[user] = instance.weight[user] * (matching.held[user] < instance.demand[user])
 
 
 @inline
@@ -87,7 +87,7 @@ def expire(lists: Preferences, first: int, last: int) -> None:
 
 
 @kernel
-def renew_lists(p: Instance, m: Matching, lists: Preferences) -> int:
+def renew_lists(instance: Instance, matching: Matching, lists: Preferences) -> int:
     """Give each user with room its list, by equation (16). Returns the rows that they fill.
 
     The rate log2(1 + γ), equation (11) for V2I and equation (12) for V2V, rises with the SINR, so
@@ -98,84 +98,102 @@ def renew_lists(p: Instance, m: Matching, lists: Preferences) -> int:
     resource that cannot gain by any exchange is incompatible without being asked.
     """
     heaviest = 0.0
-    for user in range(p.demand.size):
-        renew_claim(p, m, lists, user)
+    for user in range(instance.demand.size):
+        renew_claim(instance, matching, lists, user)
         heaviest = max(heaviest, lists.claim[user])
     rows = 0
-    for resource in range(m.holders.size):
-        if lists.bar[resource] < heaviest and not is_unlicensed(p, resource):
-            _list_dedicated(p, m, lists, resource, lists.entry[rows])
+    for resource in range(matching.holders.size):
+        if lists.bar[resource] < heaviest and not is_unlicensed(instance, resource):
+            _list_dedicated(instance, matching, lists, resource, lists.entry[rows])
             rows += 1
-    rows = _list_unlicensed(p, m, lists, rows)
-    for first in range(0, p.demand.size, _COLUMNS_AT_ONCE):
+    rows = _list_unlicensed(instance, matching, lists, rows)
+    for first in range(0, instance.demand.size, _COLUMNS_AT_ONCE):
         _sort_columns(lists.entry, rows, first)
     return rows
 
 
 @kernel
-def _list_dedicated(p: Instance, m: Matching, lists: Preferences, resource: int, row: Ints) -> None:
+def _list_dedicated(
+    instance: Instance, matching: Matching, lists: Preferences, resource: int, row: Ints
+) -> None:
     total_mw, incompatible = lists.total_mw, lists.incompatible[resource]
     for user in range(row.size):
-        total_mw[user] = p.noise_mw[user]
-    for slot in range(m.holders[resource]):
-        holder = signed(m.holder[resource, slot])
-        share = power_share(p, m, holder, subframe_of(p, resource), 0)
-        received_row_mw(p, holder, resource, lists.row_mw)
+        total_mw[user] = instance.noise_mw[user]
+    for slot in range(matching.holders[resource]):
+        holder = signed(matching.holder[resource, slot])
+        share = power_share(instance, matching, holder, subframe_of(instance, resource), 0)
+        received_row_mw(instance, holder, resource, lists.row_mw)
         for user in range(row.size):
             total_mw[user] += share * lists.row_mw[user]
         total_mw[holder] = np.inf  # keeps the resource off its holders' lists
-    signal_mw, bar = m.signal_mw[signal_row(p, resource)], lists.bar[resource]
-    if p.rules.share_power:
+    signal_mw, bar = matching.signal_mw[signal_row(instance, resource)], lists.bar[resource]
+    if instance.rules.share_power:
         for user in range(row.size):
-            lists.row_mw[user] = joining_signal_mw(p, m, user, resource)
+            lists.row_mw[user] = joining_signal_mw(instance, matching, user, resource)
         signal_mw = lists.row_mw
-    lot = resource_lot(p, resource)
+    lot = resource_lot(instance, resource)
     for user in range(row.size):
         sinr = signal_mw[user] / total_mw[user]
-        listed = (sinr >= p.rules.threshold) & (lists.claim[user] > bar) & (not incompatible[user])
+        listed = (
+            (sinr >= instance.rules.threshold)
+            & (lists.claim[user] > bar)
+            & (not incompatible[user])
+        )
         row[user] = _entry(sinr, lot, resource) if listed else END_OF_LIST
 
 
 @kernel
-def _list_unlicensed(p: Instance, m: Matching, lists: Preferences, first_row: int) -> int:
+def _list_unlicensed(
+    instance: Instance, matching: Matching, lists: Preferences, first_row: int
+) -> int:
     """Few users have an anchor in any one subframe, so their links are taken one by one."""
     rows = first_row
-    for user in range(p.demand.size):
+    for user in range(instance.demand.size):
         row = first_row
-        for k in range(m.held[user] if lists.claim[user] > 0.0 else 0):
-            subframe = subframe_of(p, m.resource[user, k])
-            if not unlicensed_allowed(p, user, subframe) or _came_before(p, m, user, k):
+        for k in range(matching.held[user] if lists.claim[user] > 0.0 else 0):
+            subframe = subframe_of(instance, matching.resource[user, k])
+            if not unlicensed_allowed(instance, user, subframe) or _came_before(
+                instance, matching, user, k
+            ):
                 continue
-            first = subframe * p.rules.subchannels
-            for resource in range(first + p.rules.dedicated, first + p.rules.subchannels):
+            first = subframe * instance.rules.subchannels
+            for resource in range(
+                first + instance.rules.dedicated, first + instance.rules.subchannels
+            ):
                 hopeless = lists.claim[user] <= lists.bar[resource]
-                if hopeless or lists.incompatible[resource, user] or _holds(m, user, resource):
+                if (
+                    hopeless
+                    or lists.incompatible[resource, user]
+                    or _holds(matching, user, resource)
+                ):
                     continue
-                signal_mw = joining_signal_mw(p, m, user, resource)
-                sinr = signal_mw / disturbance_mw(p, m, user, resource)
-                if sinr >= p.rules.threshold:
+                signal_mw = joining_signal_mw(instance, matching, user, resource)
+                sinr = signal_mw / disturbance_mw(instance, matching, user, resource)
+                if sinr >= instance.rules.threshold:
                     if row == rows:
                         lists.entry[rows] = END_OF_LIST
                         rows += 1
-                    lists.entry[row, user] = _entry(sinr, resource_lot(p, resource), resource)
+                    lists.entry[row, user] = _entry(
+                        sinr, resource_lot(instance, resource), resource
+                    )
                     row += 1
     return rows
 
 
 @inline
-def _came_before(p: Instance, m: Matching, user: int, k: int) -> bool:
+def _came_before(instance: Instance, matching: Matching, user: int, k: int) -> bool:
     """Whether one of the user's first k resources is in the subframe of the next."""
-    found, subframe = False, subframe_of(p, m.resource[user, k])
+    found, subframe = False, subframe_of(instance, matching.resource[user, k])
     for earlier in range(k):
-        found |= subframe_of(p, m.resource[user, earlier]) == subframe
+        found |= subframe_of(instance, matching.resource[user, earlier]) == subframe
     return found
 
 
 @inline
-def _holds(m: Matching, user: int, resource: int) -> bool:
+def _holds(matching: Matching, user: int, resource: int) -> bool:
     found = False
-    for k in range(m.held[user]):
-        found |= m.resource[user, unsigned(k)] == resource
+    for k in range(matching.held[user]):
+        found |= matching.resource[user, unsigned(k)] == resource
     return found
 
 
