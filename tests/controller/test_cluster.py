@@ -111,7 +111,7 @@ def test_the_lot_comes_from_the_key():
 def test_a_resource_bars_those_that_a_holder_could_not_bear_until_one_leaves(preset):
     problem = max(urban(15, preset), key=lambda problem: problem.users)
     p, gain = problem.instance, problem.gains(0, 0)
-    s = seats.empty_seats(p)
+    s = seats.empty_seats.py_func(p)  # its records then read as attributes
     for user in range(problem.users):
         if s.resource[0].holders < 2 and seats.free_seat(p, s, user, 0, 1, 1.0) == 0:
             seats.join(s, 0)

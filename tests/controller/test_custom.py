@@ -131,12 +131,12 @@ def test_a_file_as_windows_saves_it_loads_with_its_neighbours(problem):
         "@dataclass\r\nclass Plan:\r\n\tλ: 'float' = 0\r\n"
         "\tdef __call__(self, problem):\r\n\t\tyield 0, 0, SUBCHANNEL\r\nschedule = Plan()\r\n"
     )
-    assert load(source.encode("utf-8-sig"))(problem) == [(0, 0, 4)]
+    assert load(source.encode("utf-8-sig"))(problem).subchannel == [4]
 
 
 def test_a_file_is_read_anew_for_each_run(problem):
-    assert load(ONE_PAIR)(problem) == [(0, 0, 0)]
-    assert load(ONE_PAIR.replace("0)", "1)"))(problem) == [(0, 0, 1)]
+    assert load(ONE_PAIR)(problem).subchannel == [0]
+    assert load(ONE_PAIR.replace("0)", "1)"))(problem).subchannel == [1]
 
 
 def test_the_example_serves_everyone_in_turn_and_stands_in_the_guide():
