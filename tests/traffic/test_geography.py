@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
+from traci._polygon import PolygonDomain
 from traci.connection import Connection
 
 from sumo_net import binaries
@@ -158,6 +159,28 @@ def test_live_replayed_and_joined_traffic_have_the_same_walls(tmp_path):
     assert np.allclose([ring[0] for ring in ours], [(10, 10), (30, 10), (0, 0)], atol=0.1)
     with joined(configuration) as traffic:
         assert np.allclose(ours, traffic.scene.buildings, atol=0.01)
+
+
+def test_a_car_park_without_tags_gets_a_notice(tmp_path):
+    shapes = polygon("deck", "building.parking") + polygon("house", "building.yes", x_m=30)
+    (tmp_path / "p.xml").write_text(f"<additional>{shapes}</additional>")
+    run = play(scenario(tmp_path, additional_files="p.xml"))
+    (notice,) = run.notices
+    assert "may lie underground: 1, such as polygon 'deck'" in notice
+    assert len(run.traffic.scene.buildings) == 2
+
+
+@pytest.mark.parametrize(("tags", "walls"), [({}, 1), ({"location": "underground"}, 0)])
+def test_a_joined_sumo_is_asked_for_tags_only_if_its_files_have_any(
+    tags, walls, tmp_path, monkeypatch
+):
+    (tmp_path / "p.xml").write_text(f"<additional>{polygon('a', **tags)}</additional>")
+    configuration = scenario(tmp_path, additional_files="p.xml")
+    monkeypatch.chdir(tmp_path)
+    if not tags:
+        monkeypatch.setattr(PolygonDomain, "getParameter", None)
+    with joined(configuration) as traffic:
+        assert len(traffic.scene.buildings) == walls
 
 
 def test_buildings_off_the_map_get_a_notice(tmp_path):

@@ -32,7 +32,8 @@ Seed = Annotated[str | None, _text("--seed", "N", "Seeds SUMO and the radio.")]
 Warmup = Annotated[str | None, _text("--warmup", "S", "Run SUMO alone for S seconds first.")]
 Duration = Annotated[str | None, _text("--duration", "S", "Seconds to record after the warm-up.")]
 Scheduler = Annotated[
-    str | None, _text("--scheduler", "NAME", "dvrma, greedy, cluster, exact or FILE.py:function.")
+    str | None,
+    _text("--scheduler", "NAME", "dvrma, greedy, cluster, exact, random or FILE.py:function."),
 ]
 Backend = Annotated[str | None, _text("--backend", "libsumo|traci", "How SUMO is driven.")]
 Connect = Annotated[str | None, _text("--connect", "HOST:PORT", "Join a SUMO that you started.")]

@@ -1,24 +1,38 @@
 """Which of SUMO's polygons are buildings: those with a wall at street level, on the map."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sumo_net.osm_walls import WALL_KEYS, has_wall_at_street_level
+from sumo_net.osm_walls import Tags, has_wall_at_street_level
 from twin.traffic.source import Scene
 
 OFF_MAP_M = 500.0
 
 
-def is_building(polygon_type: str, parameter: Callable[[str], str | None]) -> bool:
-    """`parameter` gives OpenStreetMap's tags, which polyconvert keeps with --all-attributes."""
-    kind, _, subtype = polygon_type.partition(".")
-    if kind != "building":
-        return False
-    tags = {key: value for key in WALL_KEYS if (value := parameter(key))}
-    return has_wall_at_street_level({"building": subtype or "yes", **tags})
+def find_buildings(
+    types: Mapping[str, str], tags_of: Callable[[str], Tags], notify: Callable[[str], None]
+) -> list[str]:
+    """The ids of the buildings among these polygons, in the order in which SUMO lists them.
+
+    `tags_of` gives OpenStreetMap's tags, which polyconvert keeps only with --all-attributes.
+    """
+    found, car_parks = [], []
+    for name in sorted(types):
+        kind, _, subtype = types[name].partition(".")
+        if kind == "building":
+            tags = tags_of(name)
+            if has_wall_at_street_level({"building": subtype or "yes", **tags}):
+                found.append(name)
+                car_parks += [name] * (subtype == "parking" and not tags)
+    if car_parks:
+        notify(
+            f"Car parks that count as walls, but may lie underground: {len(car_parks)}, such as "
+            f"polygon {car_parks[0]!r}. To tell, convert them with `polyconvert --all-attributes`."
+        )
+    return found
 
 
 def outline(points_m: ArrayLike) -> NDArray[np.float64]:

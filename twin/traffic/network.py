@@ -1,6 +1,6 @@
 """What the twin needs of a scenario's network and shape files."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.errors import ParameterError
-from twin.traffic.buildings import is_building, outline
+from twin.traffic.buildings import find_buildings, outline
 from twin.traffic.geo import gauss_krueger, lonlat_to_xy, utm
 from twin.traffic.options import is_on
 from twin.traffic.scenario import SumoScenario
@@ -29,10 +29,10 @@ _MOTOR_CLASSES = frozenset(
 )
 
 
-def read_scene(scenario: SumoScenario) -> Scene:
+def read_scene(scenario: SumoScenario, notify: Callable[[str], None]) -> Scene:
     """Bounds, projection, buildings and roads, for a live run and a replay alike."""
     scene, placing = _location(scenario.net)
-    buildings = _read_buildings(scenario.files("additional-files"), placing)
+    buildings = _read_buildings(scenario.files("additional-files"), placing, notify)
     return replace(scene, buildings=buildings, roads_m=read_roads(scenario.net))
 
 
@@ -105,11 +105,10 @@ def _location(net: Path) -> tuple[Scene, Projection]:
     raise ParameterError(f"{net} has no valid <location>: give a network that netconvert wrote")
 
 
-def _read_buildings(files: Iterable[Path], placing: Projection) -> list[NDArray[np.float64]]:
-    """In the order of their ids, as a running SUMO lists them.
-
-    Like SUMO, this takes no notice of a <location> in these files.
-    """
+def _read_buildings(
+    files: Iterable[Path], placing: Projection, notify: Callable[[str], None]
+) -> list[NDArray[np.float64]]:
+    """Like SUMO, this takes no notice of a <location> in these files."""
     polygons: dict[str, tuple[Path, dict[str, str], dict[str, str]]] = {}
     for path in with_includes(files):
         parameters: dict[str, str] = {}
@@ -121,14 +120,15 @@ def _read_buildings(files: Iterable[Path], placing: Projection) -> list[NDArray[
             if name == "poly":
                 polygons[attributes.get("id", "")] = path, attributes, parameters
     buildings = []
-    for _, (path, attributes, parameters) in sorted(polygons.items()):
-        if is_building(attributes.get("type", ""), parameters.get):
-            points = np.array(_shape(path, attributes))[:, :2]
-            if is_on(attributes.get("geo")) and placing.proj in _NO_PROJECTION:
-                points = points + placing[1:]
-            elif is_on(attributes.get("geo")):
-                points = np.column_stack(lonlat_to_xy(placing, *points.T))
-            buildings.append(outline(points))
+    types = {name: polygon[1].get("type", "") for name, polygon in polygons.items()}
+    for name in find_buildings(types, lambda name: polygons[name][2], notify):
+        path, attributes, _ = polygons[name]
+        points = np.array(_shape(path, attributes))[:, :2]
+        if is_on(attributes.get("geo")) and placing.proj in _NO_PROJECTION:
+            points = points + placing[1:]
+        elif is_on(attributes.get("geo")):
+            points = np.column_stack(lonlat_to_xy(placing, *points.T))
+        buildings.append(outline(points))
     return buildings
 
 

@@ -90,6 +90,8 @@ def check_scenario(settings: "Settings") -> None:
     """Raise ParameterError for a source of traffic that cannot run. Starts nothing."""
     kind = source_kind(settings)
     scenario, sumo = settings.scenario, settings.sumo
+    if kind == "configuration" and scenario.trace_scenario is not None:
+        read_scenario(scenario.source)  # it may be a trace of a kind that is not read
     for name, kinds in _APPLIES_TO.items():
         if kind not in kinds and getattr(scenario, name) != getattr(type(scenario)(), name):
             raise ParameterError(

@@ -97,7 +97,7 @@ def encoding_of(head: bytes) -> str:
     """What a file's byte-order mark says, or else its XML declaration; UTF-8 without either."""
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if head[:2] in (b"<\0", b"\0<"):
+    if head[:2].count(0) == 1:
         return "utf-16-le" if head[0] else "utf-16-be"
     declared = _DECLARED_ENCODING.match(head)
     return declared[1].decode() if declared else "utf-8-sig"

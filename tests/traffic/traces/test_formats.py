@@ -11,6 +11,7 @@ import pytest
 import sumo
 
 from tests.traffic.support import play, run_sumo, start
+from twin.errors import ParameterError
 from twin.traffic.geo import xy_to_lonlat
 
 EPOCH_S = 1_715_934_600
@@ -117,6 +118,45 @@ def test_columns_in_many_forms(header, separator, arrange, given, tmp_path):
     run = play(write(tmp_path / "t.txt", rows, header, separator), trace_columns=given)
     assert len(run.steps) == 8
     assert_true(run)
+
+
+def test_a_column_of_heights(tmp_path):
+    rows = [(t, "a", 500 + 10 * t, 0, 2 * t) for t in range(11)]
+    run = play(write(tmp_path / "t.csv", rows, "time,id,x,y,height"))
+    assert set(run.traffic.scene.roads_m[:, 2]) <= {2.0 * t for t in range(11)}
+    assert run.traffic.scene.roads_m[:, 2].max() >= 18
+    # Their mean is the car's speed.
+    with pytest.raises(ParameterError, match=r"scenario\.trace_columns"):
+        play(write(tmp_path / "t.txt", rows, header=""))
+
+
+def test_milliseconds_without_speeds_get_a_notice(tmp_path):
+    rows = [(1000 * t, "a", 500 + 10 * t, 0) for t in range(3)]
+    run = play(write(tmp_path / "t.csv", rows, "time,id,x,y"))
+    assert any("0.01 m/s" in notice and "time_ms" in notice for notice in run.notices)
+
+
+def test_a_column_of_dates_keeps_the_days_apart(tmp_path):
+    times = ("2024-05-17,23:59:58", "2024-05-17,23:59:59", "2024-05-18,00:00:00")
+    rows = [(time, "a", 500 + 10 * k, 0) for k, time in enumerate(times)]
+    run = play(write(tmp_path / "t.csv", rows, "date,time,id,x,y"))
+    assert [step["a"][0] for step in run.steps.values()] == [500, 510, 520]
+
+
+def test_a_taxi_log_without_a_header_and_with_a_lost_fix(tmp_path):
+    rows = [
+        (n, f"2024-05-17 08:00:0{t}", *((0, 0) if t == n else (9, 1 + (t + 3 * n) * 1e-4)))
+        for n in (1, 2, 3)
+        for t in range(6)
+    ]
+    run = play(write(tmp_path / "t.txt", rows, header=""))
+    north_mps = [state[3] for step in run.steps.values() for state in step.values()]
+    assert north_mps == pytest.approx([11.053] * 18, abs=1e-3)
+
+
+def test_a_column_of_classes_tells_persons(tmp_path):
+    rows = [(t, kind, 500 + t, 0, kind) for t in range(3) for kind in ("car", "pedestrian")]
+    assert list(play(write(tmp_path / "t.csv", rows, "time,id,x,y,class")).steps[0]) == ["car"]
 
 
 def test_units_of_positions(tmp_path):

@@ -196,6 +196,9 @@ def test_what_a_replay_cannot_do(trace, tiny, tmp_path):
     for name in ("t.xml", "t.csv"):
         with pytest.raises(ParameterError, match="mesosim"):
             play(run_sumo(tiny / "flow.sumocfg", tmp_path / name, "--mesosim"))
+    (tmp_path / "t.kml").write_text("<kml/>")
+    with pytest.raises(ParameterError, match=r"FCD .* ns-2"):
+        play(tmp_path / "t.kml", trace_scenario=str(tiny / "flow.sumocfg"))
     with pytest.raises(ParameterError, match="twin report"):
         start(tmp_path / "t.csv", gui=Gui())
     with pytest.raises(ParameterError, match=r"sumo\.options"):

@@ -94,7 +94,7 @@ class LiveTraffic:
             self._backend = traci_backend.launch(process, arguments.words(), gui=gui is not None)
             stack.callback(self._backend.close)
         try:
-            scene = read_scene(launch.scenario)  # while SUMO loads the same files
+            scene = read_scene(launch.scenario, self._notify)  # while SUMO loads the same files
         except ParameterError:
             self._begin(settings, launch.duration_s)  # SUMO's own refusal comes first
             raise

@@ -1,19 +1,21 @@
 """The scene of a joined SUMO, whose files may be on another machine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sumo_net.osm_walls import WALL_KEYS
 from twin.errors import ParameterError
-from twin.traffic.buildings import is_building, outline
+from twin.traffic.buildings import find_buildings, outline
 from twin.traffic.geo import SIMPLE, fit_projection, gauss_krueger, lonlat_to_xy, utm
 from twin.traffic.network import admits_motor_vehicles, points_along, read_location, read_roads
+from twin.traffic.options import file_list
 from twin.traffic.source import Lane, Projection, Scene
+from twin.traffic.xmlfiles import mentions, with_includes
 
 _MARGIN_M = 1000.0  # base stations and buildings stand around the roads
 _AGREEMENT_M = 0.1
@@ -22,16 +24,21 @@ _AGREEMENT_M = 0.1
 def survey_scene(api: Any, notify: Callable[[str], None]) -> Scene:
     (x0, y0), (x1, y1) = api.simulation.getNetBoundary()
     bounds_m, polygon = (x0, y0, x1, y1), api.polygon
-    buildings = [
-        outline(polygon.getShape(name))
-        for name in sorted(polygon.getIDList())
-        if is_building(polygon.getType(name), partial(polygon.getParameter, name))
-    ]
     named = roads_m = None
-    with suppress(ParameterError):  # the file is much faster, if it is here
+    keys: Sequence[str] = WALL_KEYS  # each costs a call for every building
+    with suppress(ParameterError):  # the files are much faster, if they are here
         net = Path(api.simulation.getOption("net-file"))
         if net.is_file() and (located := read_location(net)).bounds_m == bounds_m:
             named, roads_m = located.projection, read_roads(net)
+            files = file_list(api.simulation.getOption("additional-files"), Path.cwd())
+            if files and not any(mentions(path, rb"<param\s") for path in with_includes(files)):
+                keys = ()
+
+    def tags_of(name: str) -> dict[str, str]:
+        return {key: value for key in keys if (value := polygon.getParameter(name, key))}
+
+    types = {name: polygon.getType(name) for name in polygon.getIDList()}
+    buildings = [outline(polygon.getShape(name)) for name in find_buildings(types, tags_of, notify)]
     projection = _projection(api.simulation, bounds_m, named, notify)
     return Scene(
         bounds_m, buildings, projection, roads_m=_roads(api) if roads_m is None else roads_m

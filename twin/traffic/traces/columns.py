@@ -9,7 +9,7 @@ from statistics import median
 from typing import NamedTuple
 
 from twin.errors import ParameterError
-from twin.traffic.traces.samples import FORMATS, is_number, read_time
+from twin.traffic.traces.samples import is_number, read_time, unknown_format
 
 NAME_THEM = "name the columns in order with scenario.trace_columns, such as time,id,x,y,speed,-"
 GPSDAT = ("id", "time", "x", "y", "-", "speed_kmh")
@@ -26,10 +26,11 @@ _FIELDS = {
     "y": ("y posy ypos positiony yposition ycoord northing welty", _LENGTHS),
     "lon": ("lon longitude lng long", _DEGREES),
     "lat": ("lat latitude", _DEGREES),
-    "z": ("z posz zpos positionz elevation ele altitude alt", _LENGTHS),
+    "z": ("z posz zpos positionz elevation ele altitude alt height", _LENGTHS),
     "speed": ("speed velocity v", _SPEEDS),
     "angle": ("angle heading bearing course", _DEGREES | {"rad": 180 / math.pi}),
-    **{name: (name, {"": 1.0}) for name in ("type", "lane", "edge", "tag", "pos", "slope")},
+    "type": ("type vtype vclass class agenttype", {"": 1.0}),
+    **{name: (name, {"": 1.0}) for name in ("date", "lane", "edge", "tag", "pos", "slope")},
 }
 _MEANINGS = {
     name + unit: (rank, field, scale)
@@ -41,18 +42,8 @@ _MEANINGS = {
 # persons columns of their own.
 _PREFIXES = ("", "timestep", "vehicle", "person", "container")
 _SUMO_ORDER = (
-    "time",
-    "id",
-    "x",
-    "y",
-    "z",
-    "angle",
-    "type",
-    "speed",
-    "pos",
-    "lane",
-    "edge",
-    "slope",
+    *("time", "id", "x", "y", "z", "angle", "type", "speed"),
+    *("pos", "lane", "edge", "slope"),
 )
 _SKIPPED = ("-", "_", "", "skip")
 _FASTEST_MPS = 100.0
@@ -102,9 +93,7 @@ def find_columns(path: Path, names: Sequence[str]) -> Columns:
 def guess_names(path: Path, rows: Sequence[Sequence[str]]) -> Sequence[str]:
     """The columns of a table without a header, if its first rows leave no doubt."""
     if not rows or sum(map(is_number, rows[0])) < 2:
-        raise ParameterError(
-            f"{path} is in no format that the twin reads: give a SUMO configuration, {FORMATS}"
-        )
+        raise unknown_format(path)
     first = rows[0]
     rows = [row for row in rows if len(row) == len(first)]
     if len(first) == len(GPSDAT) and ":" in first[1] and all(row[4] == "70" for row in rows):
@@ -141,16 +130,16 @@ def _misfit(
     legs = [(a, b) for a, b in legs if a != b]
     if any(float(name) % 1 for name in numbers) or any(a[0] == b[0] for a, b in legs):
         return None
-    has_decimal_ids = any("." in name for name in numbers)
+    ids_like_times = any("." in name for name in numbers) or any(":" in name for name in tracks)
     if len(legs) < len(tracks) / 2:  # the ids hardly recur, which is right only for one instant
         is_instant = len({row[time_column] for row in rows}) == 1
-        return (has_decimal_ids, True, math.inf) if is_instant else None
+        return (ids_like_times, True, math.inf) if is_instant else None
     paces = [math.dist(a[1:3], b[1:3]) / (b[0] - a[0]) for a, b in legs]
     if (pace := median(paces)) > _FASTEST_MPS:
         return None
     has_speed = len(rows[0]) > 4
     agrees = has_speed and math.isclose(pace, median(b[3] for _, b in legs), rel_tol=0.2)
-    return has_decimal_ids, not agrees, pace
+    return ids_like_times, not agrees, pace
 
 
 def _letters(name: str) -> str:

@@ -8,7 +8,7 @@ from twin.errors import ParameterError
 from twin.traffic.traces.fcd import open_fcd, open_gpx
 from twin.traffic.traces.fleet import Fleet
 from twin.traffic.traces.ns2 import open_ns2
-from twin.traffic.traces.samples import FORMATS, Trace
+from twin.traffic.traces.samples import Trace, unknown_format
 from twin.traffic.traces.table import open_parquet, open_table
 from twin.traffic.traces.text import head_of
 from twin.traffic.xmlfiles import root_name
@@ -44,9 +44,7 @@ def trace_format(path: Path) -> Format | None:
         )
     elif ".csv" in path.name.lower() or _FOUR_CELLS.search(text):
         return "table"
-    raise ParameterError(
-        f"{path} is in no format that the twin reads: give a SUMO configuration, {FORMATS}"
-    )
+    raise unknown_format(path)
 
 
 def open_trace(path: Path, wanted: "Scenario", fleet: Fleet) -> Trace:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -115,10 +116,12 @@ class Replay:
             in_degrees = trace.in_degrees or units.is_in_degrees(opening)
         else:
             in_degrees = unit == "degrees"
+        if in_degrees and not trace.simulated:  # a GPS logger without a fix writes 0, 0
+            self._trace = replace(trace, samples=lambda: (s for s in trace.samples() if s.x or s.y))
         projection = None
         self._to_metres: units.ToMetres = units.as_written
         if self._scenario:
-            self.scene = scene = read_scene(self._scenario)
+            self.scene = scene = read_scene(self._scenario, self._notify)
             self._to_metres = units.fit_to_network(
                 trace.path, opening, in_degrees, is_stated, scene
             )
@@ -127,8 +130,9 @@ class Replay:
             lon = opening.first.x if trace.simulated else float(np.median(opening.places[:, 0]))
             projection = Projection(utm(lon), 0.0, 0.0)
             self._to_metres = partial(lonlat_to_xy, projection)
-        is_trusted = trace.simulated and not trace.guessed_columns
-        self._doubted = [] if is_trusted else units.doubted_fields(trace, opening, self._to_metres)
+        self._doubted: list[str] = []
+        if trace.guessed_columns or not trace.simulated:
+            self._doubted = units.doubted_fields(trace, opening, self._to_metres, self._notify)
         if not self._scenario:
             self._assume_scene(opening, projection)
 

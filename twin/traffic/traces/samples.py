@@ -47,6 +47,12 @@ class Trace:
     guessed_columns: Sequence[str] = ()
 
 
+def unknown_format(path: Path) -> ParameterError:
+    return ParameterError(
+        f"{path} is in no format that the twin reads: give a SUMO configuration, {FORMATS}"
+    )
+
+
 def read_time(path: Path, value: Any, unit_s: float = 1.0) -> int:
     """A number, SUMO's [d:]h:m:s, or an ISO 8601 date and time (UTC unless it says otherwise)."""
     text = str(value)

@@ -33,6 +33,7 @@ _TITLE_LINES = 50
 _JUDGED_ROWS = 5000
 _PARQUET_BATCH_ROWS = 100_000
 _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # but no spreadsheet's error, such as #REF!
+_DATED_TIME = re.compile(r"\d{4}[-/]\d\d[-/]\d\d \d\d:")
 _COMMA_NUMBER = re.compile(r"[-+]?[\d:]*,\d+([eE][-+]?\d+)?")
 
 
@@ -110,6 +111,7 @@ def _trace(path: Path, rows: Rows, columns: Columns, fleet: Fleet) -> Trace:
     """In SUMO's tables, vehicles are on a lane, and persons and containers on an edge."""
     index, from_sumo = columns.number, columns.from_sumo
     numbers, words = (itemgetter(*(index.get(f, -1) for f in fs)) for fs in (_NUMBERS, _WORDS))
+    when = itemgetter(index.get("date", -1), index["time"])
     scales = [columns.scale.get(field, 1.0) for field in _NUMBERS]
     is_scaled = set(scales) != {1.0}
     has_lanes, has_edges = "lane" in index, "edge" in index
@@ -123,11 +125,12 @@ def _trace(path: Path, rows: Rows, columns: Columns, fleet: Fleet) -> Trace:
         return columns.vehicles_only or not fleet.is_person(name, type_id)
 
     def samples() -> Iterator[Sample]:
-        time, time_us = object(), 0
+        last, time, time_us = None, None, 0
         for row in rows():
-            if row[index["time"]] != time:
-                time = row[index["time"]]
-                time_us = read_time(path, time, columns.scale["time"])
+            if when(row) != last:
+                date, time = last = when(row)
+                is_dated = _DATED_TIME.match(both := f"{date} {time}")
+                time_us = read_time(path, both if is_dated else time, columns.scale["time"])
             name, type_id, lane, edge, tag = words(row)
             if name and is_vehicle(name, type_id, lane, edge, tag):
                 s = read_sample(path, time_us, name, numbers(row), type_id, lane)

@@ -30,8 +30,6 @@ def _encoding(head: bytes) -> str:
     encoding = encoding_of(head)
     if encoding != "utf-8-sig":
         return encoding
-    if head[:2].count(0) == 1:
-        return "utf-16-le" if head[0] else "utf-16-be"
     try:
         codecs.getincrementaldecoder(encoding)().decode(head)
     except UnicodeError:

@@ -30,6 +30,7 @@ _DEGREES_BELOW_PER_M = 1e-4
 _DEGREES_BELOW_PER_S = 0.01
 _WIDEST_DEGREES = 10.0
 _OFF_NETWORK_M = 200.0
+_CRAWL_MPS = 0.1
 
 
 class Opening(NamedTuple):
@@ -130,15 +131,26 @@ def in_metres(path: Path, samples: Iterable[Sample], to_metres: ToMetres) -> Ite
             yield s if to_metres is as_written else Sample(s.time_us, s.id, x, y, *s[4:])
 
 
-def doubted_fields(trace: Trace, opening: Opening, to_metres: ToMetres) -> list[str]:
+def doubted_fields(
+    trace: Trace, opening: Opening, to_metres: ToMetres, notify: Callable[[str], None]
+) -> list[str]:
     """Those of `speed_mps` and `angle_deg` that the moves belie, as another unit would."""
     ends = list(in_metres(trace.path, (s for move in opening.moves for s in move), to_metres))
     moves = list(zip(ends[::2], ends[1::2], strict=True))
+    if moves and (fastest_mps := max(_pace(a, b) for a, b in moves)) < _CRAWL_MPS:
+        notify(
+            f"The trace's vehicles begin at no more than {fastest_mps:.2g} m/s. If its times are "
+            "not seconds or its positions not metres, name the unit in scenario.trace_columns, "
+            "as in time_ms and x_km."
+        )
     # GPS noise moves a standing vehicle, so those that say they drive count, if any do.
     stated = [(a, b) for a, b in moves if _speed(a, b) > 1] or [
         (a, b) for a, b in moves if _speed(a, b) >= 0 and _pace(a, b) > 3
     ]
-    ratio = median([_speed(a, b) / _pace(a, b) for a, b in stated if _pace(a, b)] or [1.0])
+    ratios = [_speed(a, b) / _pace(a, b) for a, b in stated if _pace(a, b)] or [1.0]
+    ratio = median(ratios)
+    if trace.guessed_columns:  # heights on a hill may pass for speeds on average, but not singly
+        ratio = sorted(ratios, key=lambda r: abs(r - 1) / (r + 1))[len(ratios) // 2]
     is_speed_wrong = not 2 / 3 < ratio < 3 / 2
     if ratio > 20 or (is_speed_wrong and trace.guessed_columns):
         raise ParameterError(
