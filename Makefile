@@ -1,6 +1,6 @@
 # make run     10 s of the built-in urban grid; more options as in ARGS="freeway --preset 3gpp"
 # make gui     the same in sumo-gui
-# make test    ruff, mypy and pytest; ARGS go to pytest
+# make test    ruff, mypy, import-linter and pytest; ARGS go to pytest
 # make bench   the speed targets
 # Each sets up .venv and the system packages that it needs.
 
@@ -26,6 +26,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n 2 $(ARGS)
 

@@ -3,7 +3,7 @@ import pytest
 from twin.config import flatten, resolve
 from twin.errors import ParameterError
 from twin.record.layout import read_json
-from twin.study.sweep_file import read_sweep
+from twin.study.sweeps.sweep_file import read_sweep
 
 KEY = ".".join("a" * 2000)
 TEXTS = {

@@ -5,7 +5,7 @@ import pytest
 from twin.errors import ParameterError
 from twin.record.figures import metrics_of
 from twin.study.estimates import estimate
-from twin.study.metrics import check_metrics
+from twin.study.sweeps.metrics import check_metrics
 
 SUMMARY = {
     "cellular": {"active": 3, "packets": None},

@@ -13,8 +13,8 @@ from twin.cli.output import warn
 from twin.errors import TwinError
 
 if TYPE_CHECKING:
-    from twin.study.batch import Progress
     from twin.study.sweeps import Sweep
+    from twin.study.sweeps.batch import Progress
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Points at once; default: one per core.")

@@ -10,7 +10,7 @@ from scipy import stats
 import twin
 from twin.cli import main
 from twin.study import validation
-from twin.study.sweep_file import read_sweep
+from twin.study.sweeps.sweep_file import read_sweep
 from twin.study.validation import Configuration, Curve, read_curves
 from twin.study.validation.csv_files import CBR_FILE, PDR_FILE
 

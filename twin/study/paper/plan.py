@@ -7,7 +7,7 @@ import polars as pl
 
 from twin.config import resolve
 from twin.study.paper.measure import MEASURE, Variant
-from twin.study.points import Point
+from twin.study.sweeps.points import Point
 
 SPEEDS_KMH = (15, 30, 45, 60)
 PENALTIES = (0.0, 0.0005, 0.001, 0.0015, 0.00175, 0.002, 0.0026, 0.004, 0.006, 0.01, 0.015)

@@ -10,12 +10,12 @@ import polars as pl
 from twin.errors import TwinError, require
 from twin.record.claim import DEFAULT_PARENT
 from twin.runner.run import print_notice
-from twin.study.batch import Progress, check_workers, run_points
 from twin.study.drawing import files_of
 from twin.study.paper import plan
 from twin.study.paper.claims import as_markdown, judge
 from twin.study.paper.figures import FIGURES, draw_all
-from twin.study.store import Store
+from twin.study.sweeps.batch import Progress, check_workers, run_points
+from twin.study.sweeps.store import Store
 
 _TABLES = ("claims.csv", "claims.md", "samples.csv", "traffic.csv")
 

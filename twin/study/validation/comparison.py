@@ -13,10 +13,10 @@ from twin.config import Settings, resolve
 from twin.errors import ParameterError, TwinError, require
 from twin.record.claim import DEFAULT_PARENT
 from twin.runner.run import print_notice
-from twin.study.batch import Progress, check_workers, run_points
 from twin.study.drawing import COLOURS, files_of, new_figure, render
-from twin.study.points import InputFiles, Point
-from twin.study.store import Store
+from twin.study.sweeps.batch import Progress, check_workers, run_points
+from twin.study.sweeps.points import InputFiles, Point
+from twin.study.sweeps.store import Store
 from twin.study.validation.curves import Configuration, Curve
 from twin.study.validation.published import read_curves
 

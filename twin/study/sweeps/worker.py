@@ -1,4 +1,4 @@
-"""The program that runs points, one after the other: `python -m twin.study.worker FD PARENT`."""
+"""The program that runs points in turn: `python -m twin.study.sweeps.worker FD PARENT`."""
 
 import json
 import os
@@ -20,8 +20,8 @@ from twin.errors import ParameterError, TwinError
 from twin.record.layout import to_json
 from twin.runner.run import execute
 from twin.simulation import Simulation
-from twin.study.points import SUMMARY, Job, Outcome, software_digest
-from twin.study.processes import IDLE_S, PATIENCE_S
+from twin.study.sweeps.points import SUMMARY, Job, Outcome, software_digest
+from twin.study.sweeps.processes import IDLE_S, PATIENCE_S
 from twin.traffic.scenario import hash_files
 from twin.traffic.sumo.outputs import OWN
 

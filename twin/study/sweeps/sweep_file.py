@@ -13,9 +13,9 @@ from twin.config import KEYS, Settings, SettingsFile, canonical_key, flatten, re
 from twin.config.keys import fold, leaves
 from twin.config.values import clean, show
 from twin.errors import ParameterError
-from twin.study.metrics import DEFAULT_METRICS
-from twin.study.plot_requests import Plot, at, read_flag, read_names, read_plot
-from twin.study.points import InputFiles, Point
+from twin.study.sweeps.metrics import DEFAULT_METRICS
+from twin.study.sweeps.plot_requests import Plot, at, read_flag, read_names, read_plot
+from twin.study.sweeps.points import InputFiles, Point
 
 MAX_POINTS = 100_000
 DEFAULT_SEEDS = 3

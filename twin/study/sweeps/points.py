@@ -17,9 +17,9 @@ from twin.controller.schedulers import scheduler_of
 from twin.traffic.options import Arguments, file_list
 from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
 
-SUMMARY = "twin.study.worker:summarise"
+SUMMARY = "twin.study.sweeps.worker:summarise"
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 _PACKAGES = ("twin", "sumo_net")
 _ONLY_PRESENTING = ("cli", "study", "view")
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from twin.errors import ParameterError
-from twin.study.sweep_file import read_sweep
+from twin.study.sweeps.sweep_file import read_sweep
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 AXIS = "[axes]\nscenario.speed_kmh = [15, 60]\n"
 PLOT = AXIS + "[[plots]]\n"
 

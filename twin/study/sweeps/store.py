@@ -12,7 +12,7 @@ import polars as pl
 from twin.errors import ParameterError
 from twin.record import layout
 from twin.record.exporter import defuse_formulas
-from twin.study.points import Point
+from twin.study.sweeps.points import Point
 
 INDEX = "study.json"
 _FORMAT = 1

@@ -18,12 +18,12 @@ from polars.testing import assert_frame_equal
 
 import twin
 from twin.cli import main
-from twin.study import executors
-from twin.study.processes import Processes
-from twin.study.store import Store
-from twin.study.sweep_file import read_sweep
+from twin.study.sweeps import executors
+from twin.study.sweeps.processes import Processes
+from twin.study.sweeps.store import Store
+from twin.study.sweeps.sweep_file import read_sweep
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SMALL = 'scenario = {source = "freeway", length_m = 300, duration_s = 0.1}\n'
 # It reports its process and then waits, if the file `hold-<Q>` lies in MARKS.
 HOLDING = """

@@ -13,13 +13,13 @@ from twin.errors import require
 from twin.record.claim import DEFAULT_PARENT
 from twin.record.figures import metrics_of
 from twin.runner.run import print_notice
-from twin.study.batch import Batch, Progress, check_workers, run_points
 from twin.study.drawing import files_of
 from twin.study.estimates import estimate
-from twin.study.metrics import check_metrics
-from twin.study.store import Store
-from twin.study.sweep_file import Design, read_sweep
-from twin.study.sweep_plots import draw
+from twin.study.sweeps.batch import Batch, Progress, check_workers, run_points
+from twin.study.sweeps.metrics import check_metrics
+from twin.study.sweeps.plots import draw
+from twin.study.sweeps.store import Store
+from twin.study.sweeps.sweep_file import Design, read_sweep
 
 RESULTS, POINTS = "results.csv", "points.csv"
 

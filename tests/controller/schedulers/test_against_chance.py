@@ -16,7 +16,7 @@ from tests.reference.matching import Cell
 from twin.controller.schedulers import BUILT_IN
 
 QUIET_GRID = {"scenario.vehicles_per_km": 20, "scenario.speed_kmh": 50}
-EXAMPLE = f"{Path(__file__).parents[2]}/examples/longest_wait_first.py:schedule"
+EXAMPLE = f"{Path(__file__).parents[3]}/examples/longest_wait_first.py:schedule"
 
 
 @cache

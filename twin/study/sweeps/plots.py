@@ -11,7 +11,7 @@ from twin.config import KEYS
 from twin.config.keys import unit_of
 from twin.config.values import show
 from twin.study.drawing import draw_curve, new_figure, render
-from twin.study.plot_requests import Plot
+from twin.study.sweeps.plot_requests import Plot
 
 _PANELS_ACROSS = 3
 # A line of one point is often a baseline, on which the other lines end.

@@ -14,9 +14,9 @@ from twin.config.settings import Cells, Scenario, Sumo
 from twin.engine.threads import usable_cores
 from twin.errors import ParameterError, StoppedByUser, TwinError
 from twin.runner.interruption import Interruption
-from twin.study.executors import Submit, on_cluster, on_this_machine
-from twin.study.points import Job, Outcome, Point, software_digest
-from twin.study.store import Store
+from twin.study.sweeps.executors import Submit, on_cluster, on_this_machine
+from twin.study.sweeps.points import Job, Outcome, Point, software_digest
+from twin.study.sweeps.store import Store
 
 MAX_WORKERS = 1024
 

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
-from twin.study import sweep_plots
 from twin.study.estimates import estimate
-from twin.study.plot_requests import Plot
+from twin.study.sweeps import plots
+from twin.study.sweeps.plot_requests import Plot
 
 COLUMNS = ["case", "size", "load"]
 
@@ -19,14 +19,14 @@ def drawn(monkeypatch):
         for load in (1, 10)
         for value in (x * load + len(case) - 1, x * load + len(case) + 1)
     )
-    render, figures = sweep_plots.render, []
+    render, figures = plots.render, []
     monkeypatch.setattr(
-        sweep_plots, "render", lambda figure, *rest: figures.append(figure) or render(figure, *rest)
+        plots, "render", lambda figure, *rest: figures.append(figure) or render(figure, *rest)
     )
 
     def draw(x, lines, panels=None, rows=samples, **options):
         table = estimate(rows, [*COLUMNS, "metric"])
-        files = sweep_plots.draw(Plot("p", x, "m", lines, panels, options), table, COLUMNS)
+        files = plots.draw(Plot("p", x, "m", lines, panels, options), table, COLUMNS)
         assert files["p.png"].startswith(b"\x89PNG") and files["p.pdf"].startswith(b"%PDF")
         return figures[-1]
 

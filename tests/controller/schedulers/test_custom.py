@@ -11,7 +11,7 @@ from tests.controller.problems import posed, problems
 from tests.made_up_traffic import crowd
 from twin.controller.schedulers import BUILT_IN, scheduler_of
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXAMPLE = "examples/longest_wait_first.py"
 ONE_PAIR = "def schedule(problem):\n    return [(0, 0, 0)]\n"
 

@@ -8,8 +8,8 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 
 from twin.errors import ParameterError, require
-from twin.study.points import Job, Outcome
-from twin.study.processes import Processes
+from twin.study.sweeps.points import Job, Outcome
+from twin.study.sweeps.processes import Processes
 
 Submit = Callable[[Job], Future[Outcome]]
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 
-from twin.study.points import Job, Outcome
+from twin.study.sweeps.points import Job, Outcome
 
 IDLE_S = 60.0  # a process is not reused after this, and ends by itself after twice this
 PATIENCE_S = 3.0  # for a process to close its SUMO
@@ -28,7 +28,7 @@ class _Process:
     def __init__(self) -> None:
         self.connection, theirs = Pipe()
         self.idle_since_s = time.monotonic()
-        program = [sys.executable, "-P", "-m", "twin.study.worker"]
+        program = [sys.executable, "-P", "-m", "twin.study.sweeps.worker"]
         variables = {**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)}
         # Dask's nanny sets this, and every array that is freed then goes back to the system.
         variables.pop("MALLOC_TRIM_THRESHOLD_", None)
