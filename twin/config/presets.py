@@ -33,6 +33,22 @@ PRESETS: dict[str, dict[str, Any]] = {
         "record.tables": ("vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"),
     },
 }
+# Every vehicle broadcasts the same messages on one 10 MHz channel, so that the three compare.
+_BROADCAST = PRESETS["3gpp"] | {
+    "roles.v2i": 0.0,
+    "roles.v2v": 0.0,
+    "roles.vanet": 0.0,
+    "coexistence.scheme": "off",
+    "vanet.channel_weights": (1.0,),
+    "vanet.min_bytes": 300,
+    "vanet.max_bytes": 300,
+    "vanet.jitter": False,
+    "vanet.link": "averaged",
+    "record.tables": ("vehicles", "packets", "users"),
+}
+PRESETS["80211p"] = _BROADCAST | {"roles.vanet": 1.0}
+PRESETS["lte-mode4"] = _BROADCAST | {"roles.sidelink": 1.0}
+PRESETS["nr-mode2"] = _BROADCAST | {"roles.sidelink": 1.0, "sidelink.standard": "nr"}
 
 # Ways to say the same thing, with the value that switches each off. Setting one switches off
 # those that lower layers set.

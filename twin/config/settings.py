@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from twin.config.fields import Section, decibels, setting
 from twin.config.presets import PRESETS, differences, fill_from_preset
+from twin.config.sidelink import Sidelink
 
 Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"]
 Point = tuple[float, float]
@@ -63,18 +64,20 @@ class Roles(Section):
     v2i: float = setting(0.1, "", "share of motor vehicles that are V2I users", ge=0, le=1)
     v2v: float = setting(0.4, "", "share that are cellular V2V radios", ge=0, le=1)
     vanet: float = setting(0.5, "", "share that are 802.11p stations", ge=0, le=1)
+    sidelink: float = setting(0.0, "", "share that broadcast on the sidelink", ge=0, le=1)
     equipped: float | None = setting(
-        None, "", "share with any radio, split as the three above; unset: their sum", ge=0, le=1
+        None, "", "share with any radio, split as the four above; unset: their sum", ge=0, le=1
     )
     pair_range_m: float = setting(150.0, "m", "V2V vehicles pair up within this", gt=0, le=5000)
     pair_period_s: float = setting(1.0, "s", "all pairs are formed anew this often", ge=0.001)
 
     @model_validator(mode="after")
     def _shares_fit(self) -> Self:
-        total = self.v2i + self.v2v + self.vanet
+        total = self.v2i + self.v2v + self.vanet + self.sidelink
         if total > 1 + 1e-9:
             raise ValueError(
-                f"roles.v2i + roles.v2v + roles.vanet is {total:g}: lower them to at most 1 in all"
+                f"roles.v2i + roles.v2v + roles.vanet{' + roles.sidelink' * (self.sidelink > 0)} "
+                f"is {total:g}: lower them to at most 1 in all"
             )
         if self.equipped and total == 0:
             raise ValueError(
@@ -218,6 +221,7 @@ class Vanet(Section):
     )
     tx_power_dbm: float = decibels(23.0, "dBm", "of a station")
     packets_per_s: float = setting(10.0, "1/s", "frames of each station", ge=0, le=10_000)
+    jitter: bool = setting(True, "", "a frame comes at a new instant of each period")
     min_bytes: int = setting(100, "bytes", "smallest payload", ge=1, le=4000)
     max_bytes: int = setting(500, "bytes", "largest payload", ge=1, le=4000)
     header_bytes: int = setting(30, "bytes", "MAC header and checksum", ge=0, le=1000)
@@ -227,6 +231,9 @@ class Vanet(Section):
     noise_dbm: float = decibels(-95.0, "dBm", "in 10 MHz, noise figure included")
     preamble_threshold_dbm: float = decibels(-85.0, "dBm", "a frame is detected from this power")
     energy_threshold_dbm: float = decibels(-65.0, "dBm", "any energy is busy from this power")
+    link: Literal["threshold", "averaged"] = setting(
+        "threshold", "", "averaged: the sidelink's kind of error curve, with no fast fading drawn"
+    )
     error_curve: tuple[tuple[float, Share], ...] = setting(
         (), "dB, 1", "[Eb/N0, frame error rate] points; empty: the rate's SINR threshold"
     )
@@ -279,7 +286,7 @@ class Overlay(Section):
 class Settings(Section):
     """All that decides a run. What is not given comes from the preset."""
 
-    preset: Literal["paper", "3gpp"] = setting(
+    preset: Literal["paper", "3gpp", "80211p", "lte-mode4", "nr-mode2"] = setting(
         "paper", "", "the defaults that the rest starts from"
     )
     seed: int | None = setting(
@@ -295,6 +302,7 @@ class Settings(Section):
     scheduler: Scheduler = Scheduler()
     coexistence: Coexistence = Coexistence()
     vanet: Vanet = Vanet()
+    sidelink: Sidelink = Sidelink()
     statistics: Statistics = Statistics()
     record: Record = Record()
     overlay: Overlay = Overlay()

@@ -21,6 +21,7 @@ from twin.radio.paths import Nodes, Propagation
 from twin.radio.unicast import Receivers
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
+from twin.users.broadcasts import Broadcasts
 from twin.users.cells import grid_m, on_the_ground
 from twin.users.population import AssignmentRules
 from twin.users.queues import Load
@@ -92,7 +93,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
         walls=walls,
         base_stations_m=base_stations_m,
         assignment=AssignmentRules(
-            Shares(roles.v2i, roles.v2v, roles.vanet, roles.equipped),
+            Shares(roles.v2i, roles.v2v, roles.vanet, roles.sidelink, roles.equipped),
             settings.vanet.channel_weights,
             roles.pair_range_m,
             s_to_us(min(roles.pair_period_s, 1e9)),
@@ -257,9 +258,9 @@ def _sharing(settings: Settings, cells: int) -> Sharing:
 def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
     vanet, packets = settings.vanet, settings.packets
 
-    def frames(per_s: float, min_bytes: int, max_bytes: int) -> network.Frames:
+    def frames(per_s: float, min_bytes: int, max_bytes: int) -> Broadcasts:
         period_us = US_PER_S / max(per_s, US_PER_S / _LONGEST_PERIOD_US)
-        return network.Frames(period_us, min_bytes, max_bytes)
+        return Broadcasts(period_us, min_bytes, max_bytes, vanet.jitter)
 
     size, load = round(sum(packets.size_bytes) / len(packets.size_bytes)), vanet.second_network_load
     own = frames(vanet.packets_per_s, vanet.min_bytes, vanet.max_bytes)
@@ -270,7 +271,9 @@ def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
 def _phy(settings: Settings) -> dot11p.Phy:
     vanet = settings.vanet
     aifsn, window = dot11p.ACCESS_CATEGORIES[vanet.access_category]
-    link = LINK_MODELS["threshold"](dot11p.SINR_THRESHOLDS_DB[vanet.rate_mbps])
+    sinr_db = dot11p.SINR_THRESHOLDS_DB[vanet.rate_mbps]
+    sinr_db -= dot11p.TEN_PERCENT_BELOW_THRESHOLD_DB * (vanet.link == "averaged")
+    link = LINK_MODELS[vanet.link](sinr_db)
     if vanet.error_curve:
         eb_n0_db, errors = np.array(vanet.error_curve).T
         spreading_db = 10 * math.log10(dot11p.BANDWIDTH_HZ / (vanet.rate_mbps * 1e6))
@@ -287,7 +290,7 @@ def _phy(settings: Settings) -> dot11p.Phy:
         window=window,
         lifetime_us=vanet.lifetime_ms * 1000,
         half_duplex=settings.radio.half_duplex,
-        fading=settings.radio.fading == "rayleigh",
+        fading=settings.radio.fading == "rayleigh" and vanet.link != "averaged",
         own_frames_are_busy=settings.statistics.cbr_own_frames,
     )
 

@@ -13,29 +13,51 @@ from twin.numerics.vectormath import log10
 
 
 class LinkModel(NamedTuple):
-    """Every model is a curve of errors against SINR. With no points, it is a step."""
+    """Errors against SINR: the curve through the points, or else a step at `threshold`."""
 
     threshold: float
+    is_averaged: bool  # over fast fading, so that the step is smooth and no fading is drawn
     sinr_db: Floats
     errors: Floats
 
 
 def threshold(sinr_db: float) -> LinkModel:
     """Equation (13): a transmission succeeds from γth."""
-    return LinkModel(db_to_linear(sinr_db), np.zeros(0), np.zeros(0))
+    return LinkModel(db_to_linear(sinr_db), False, np.zeros(0), np.zeros(0))
 
 
 def error_curve(sinr_db: ArrayLike, errors: ArrayLike) -> LinkModel:
     """Linear between its points, and flat beyond them."""
-    return LinkModel(0.0, np.array(sinr_db, float), np.array(errors, float))
+    return LinkModel(0.0, False, np.array(sinr_db, float), np.array(errors, float))
 
 
-LINK_MODELS: dict[str, Callable[..., LinkModel]] = {"threshold": threshold, "curve": error_curve}
+def averaged(ten_percent_sinr_db: float) -> LinkModel:
+    """The one family for LTE, NR and 802.11p: `averaged_error_rate`, with 10 % errors here."""
+    return LinkModel(db_to_linear(ten_percent_sinr_db), True, np.zeros(0), np.zeros(0))
+
+
+LINK_MODELS: dict[str, Callable[..., LinkModel]] = {
+    "threshold": threshold,
+    "curve": error_curve,
+    "averaged": averaged,
+}
+
+
+@inline
+def averaged_error_rate(margin: float) -> float:
+    """At an SINR of `margin` times that of 10 % errors.
+
+    The fifth power is a fit to WiLabV2Xsim's link-level curves of both LTE and 802.11p (Todisco et
+    al., IEEE Access, 2021), whose own exponents lie between 4.7 and 6.2.
+    """
+    return 1.0 / (1.0 + 9.0 * margin**5)
 
 
 @inline
 def is_lost(link: LinkModel, sinr: float, draw: float) -> bool:
     """`draw` is uniform, and decides on a curve."""
+    if link.is_averaged:
+        return draw < averaged_error_rate(sinr / link.threshold)
     if link.errors.size == 0:
         return sinr < link.threshold
     return draw < _error_rate(link.sinr_db, link.errors, 10.0 * log10(sinr))

@@ -14,6 +14,9 @@ OUTCOMES = (
     "other_cell_interference",
     "cellular_interference",
     "vanet_interference",
+    "sidelink_interference",
+    "control_lost",
+    "congestion_control",
 )
 (
     DELIVERED,
@@ -29,6 +32,9 @@ OUTCOMES = (
     OTHER_CELL_INTERFERENCE,
     CELLULAR_INTERFERENCE,
     VANET_INTERFERENCE,
+    SIDELINK_INTERFERENCE,
+    CONTROL_LOST,
+    CONGESTION_CONTROL,
 ) = range(len(OUTCOMES))
 
 BIN_M = 25.0  # reception by distance: bin k is centred on k · 25 m

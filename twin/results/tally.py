@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from twin.numerics.arrays import Floats, Ints, Ledger, Records, record_type
-from twin.numerics.jit import entry, inline
+from twin.numerics.jit import entry
 from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
-from twin.users.account import Technology
+from twin.users.account import GAP_BIN_US, Technology, count_delay
 
 _BY_VEHICLE = record_type(
     cycles=np.int64,  # in which it had this radio
@@ -18,6 +18,7 @@ _BY_VEHICLE = record_type(
     latency_us=np.int64,
 )
 _DELAY_BIN_US = 10
+_FEWEST_SAMPLES = 20
 _LATENCY, _ACCESS_DELAY = range(2)
 
 
@@ -58,7 +59,7 @@ class Tally:
         rows, totals = self.by_vehicle.rows, self._totals()
         rows = rows[rows["cycles"] > 0]
         return {
-            **self._delay(_LATENCY, "latency"),
+            **_delay("latency", self._delays[_LATENCY], _DELAY_BIN_US),
             "throughput_mbps": ratio(8 * rows["delivered_bytes"].sum(), radio_us),
             "fairness": jain(rows["delivered_bytes"] / rows["cycles"]),
             "age_ms": ratio(totals["age_us"].sum() / 1000, totals["age_samples"].sum()),
@@ -77,12 +78,15 @@ class Tally:
     def broadcasts(self, causes: Sequence[int]) -> dict[str, Any]:
         """The figures that only a broadcast technology has; `causes` are those of a reception."""
         meant, totals, receiving_m = self.total("meant"), self._totals(), self._receiving_m()
+        bins = self.by_distance()
         near = meant[-1] - (receiving_m <= self._technology.accounts[0].near_m).sum()
         return {
             "cbr": ratio(totals["busy_us"].sum(), totals["listened_us"].sum()),
             "cbr_by_channel": [ratio(row["busy_us"], row["listened_us"]) for row in totals],
             "prr_near": ratio(self.total("decoded")[-1], near),
-            **self._delay(_ACCESS_DELAY, "access_delay"),
+            "range_90_m": range_at_90_m([bins["prr_closest"], *bins["prr_by_distance"]]),
+            **_delay("access_delay", self._delays[_ACCESS_DELAY], _DELAY_BIN_US),
+            **_delay("reception_gap", self.total("gaps"), GAP_BIN_US),
             "receptions": _balance(
                 self.total("receptions"), causes, int(meant[:-2].sum()), receiving_m.size
             ),
@@ -95,13 +99,6 @@ class Tally:
         receiving_m = self._technology.pending().receiving_m
         return np.asarray(receiving_m[receiving_m < self._technology.accounts[0].range_m])
 
-    def _delay(self, kind: int, name: str) -> dict[str, float | None]:
-        """The mean, and the upper edge of the bin that holds the 99th percentile."""
-        below, total_us = self._delays[kind, :-1].cumsum(), self._delays[kind, -1]
-        p99_ms = float(np.searchsorted(below, 0.99 * below[-1]) + 1) * _DELAY_BIN_US / 1000
-        mean_ms = ratio(total_us / 1000, below[-1])
-        return {f"{name}_ms": mean_ms, f"{name}_p99_ms": p99_ms if below[-1] else None}
-
 
 @entry
 def _count(
@@ -113,20 +110,40 @@ def _count(
         outcomes[int(message.receiver >= 0), message.outcome] += 1
         sender, delay_us = by_vehicle[message.vehicle], message.settled_us - message.generated_us
         if message.attempts:
-            _count_delay(delays[_ACCESS_DELAY], delay_us - message.airtime_us)
+            count_delay(delays[_ACCESS_DELAY], delay_us - message.airtime_us, _DELAY_BIN_US)
         if message.outcome == DELIVERED:
             sender.delivered += 1
             sender.delivered_bytes += message.size_bytes
             sender.latency_us += delay_us
-            _count_delay(delays[_LATENCY], delay_us)
+            count_delay(delays[_LATENCY], delay_us, _DELAY_BIN_US)
         else:
             sender.lost += 1
 
 
-@inline
-def _count_delay(histogram: Ints, delay_us: int) -> None:
-    histogram[min(delay_us // _DELAY_BIN_US, histogram.size - 2)] += 1
-    histogram[histogram.size - 1] += delay_us
+def _delay(name: str, histogram: Ints, bin_us: int) -> dict[str, float | None]:
+    """The mean, and the upper edge of the bin that holds the 99th percentile."""
+    below = histogram[:-1].cumsum()
+    p99_ms = float(np.searchsorted(below, 0.99 * below[-1]) + 1) * bin_us / 1000
+    mean_ms = ratio(histogram[-1] / 1000, below[-1])
+    return {f"{name}_ms": mean_ms, f"{name}_p99_ms": p99_ms if below[-1] else None}
+
+
+def range_at_90_m(bins: Sequence[dict[str, Any]]) -> float | None:
+    """Where reception first falls below 90 %, between the centres of bins with enough samples.
+
+    None if it never does within the bins, or if the first bins are too empty to tell where.
+    """
+    above = None
+    for row in bins:
+        if row["samples"] >= _FEWEST_SAMPLES:
+            if row["prr"] >= 0.9:
+                above = row
+            elif above is None:
+                return 0.0 if row["distance_m"] <= BIN_M else None
+            else:
+                part = (above["prr"] - 0.9) / (above["prr"] - row["prr"])
+                return float(above["distance_m"] + part * (row["distance_m"] - above["distance_m"]))
+    return None
 
 
 def ratio(part: Any, whole: Any) -> float | None:

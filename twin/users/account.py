@@ -11,8 +11,9 @@ from twin.numerics.arrays import Floats, Indices, Ints, Records, Singles, joined
 from twin.numerics.jit import inline, kernel, unsigned
 from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
 
-TECHNOLOGIES = ("cellular", "vanet")
-CELLULAR, VANET = range(len(TECHNOLOGIES))
+TECHNOLOGIES = ("cellular", "vanet", "sidelink")
+CELLULAR, VANET, SIDELINK = range(len(TECHNOLOGIES))
+GAP_BIN_US, _LONGEST_GAP_US = 1000, 10_000_000
 
 # A message that is settled: delivered or lost.
 MESSAGE = record_type(
@@ -50,6 +51,7 @@ class Account(NamedTuple):
     meant: Ints  # receptions by distance bin; then those out of range; then those within `near_m`
     decoded: Ints
     receptions: Ints  # in range, by outcome
+    gaps: Ints  # between receptions on a near link, as `count_delay` keeps them
 
 
 class Pending(NamedTuple):
@@ -70,7 +72,8 @@ def open_account(technology: int, range_m: float, near_m: float) -> Account:
     meant, decoded = np.zeros((2, round(range_m / BIN_M + 0.5) + 2), np.int64)
     empty = np.zeros(0, MESSAGE), np.zeros(1, _TOTALS), np.zeros(0, np.int64)
     receptions = np.zeros(len(OUTCOMES), np.int64)
-    return Account(technology, range_m, near_m, *empty, meant, decoded, receptions)
+    gaps = np.zeros(_LONGEST_GAP_US // GAP_BIN_US + 2, np.int64)
+    return Account(technology, range_m, near_m, *empty, meant, decoded, receptions, gaps)
 
 
 def with_room(account: Account, messages: int, vehicles: int) -> Account:
@@ -133,6 +136,13 @@ def count_reception(account: Account, distance_m: float, outcome: int) -> bool:
         account.decoded[distance_bin(distance_m)] += 1
         account.decoded[account.decoded.size - 1] += distance_m <= account.near_m
     return outcome == DELIVERED
+
+
+@inline
+def count_delay(histogram: Ints, delay_us: int, bin_us: int) -> None:
+    """The histogram's last place holds the sum of all delays."""
+    histogram[min(delay_us // bin_us, histogram.size - 2)] += 1
+    histogram[histogram.size - 1] += delay_us
 
 
 @inline

@@ -1,24 +1,36 @@
-"""The age of information on the near links of a broadcast technology, sampled at each refresh."""
+"""On a broadcast technology's near links: the age of information, and gaps in reception."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.numerics.arrays import Flags, Indices, Ints
-from twin.numerics.jit import entry, unsigned
+from twin.numerics.jit import entry, inline, unsigned
 from twin.radio.links import Links
-from twin.users.account import Account, sample_age
+from twin.users.account import GAP_BIN_US, Account, count_delay, sample_age
+from twin.users.broadcasts import NEVER
 
 
 class Ages(NamedTuple):
     fresh_us: Ints  # by link: when the newest message that got through was generated
+    heard_us: Ints  # and when it arrived, or NEVER
     near: Indices  # the near links, sender by sender
     near_start: Ints
 
 
 def ages_for(links: Links) -> Ages:
-    size = links.target.size
-    return Ages(np.empty(size, np.int64), np.empty(size, np.int32), np.zeros_like(links.start))
+    fresh_us, heard_us = np.empty((2, links.target.size), np.int64)
+    return Ages(fresh_us, heard_us, np.empty_like(links.target), np.zeros_like(links.start))
+
+
+@inline
+def note_reception(
+    account: Account, ages: Ages, link: int, distance_m: float, generated_us: int, now_us: int
+) -> None:
+    if distance_m <= account.near_m:
+        if ages.heard_us[link] != NEVER and now_us >= 0:
+            count_delay(account.gaps, now_us - ages.heard_us[link], GAP_BIN_US)
+        ages.fresh_us[link], ages.heard_us[link] = generated_us, now_us
 
 
 @entry
@@ -44,13 +56,13 @@ def carry_ages(
     now_us: int,
 ) -> None:
     """Sample each near link of the counted senders. One that has just come near starts at 0."""
-    known_us, known_from = np.full(was.size, now_us), np.full(was.size, -1, np.int32)
+    known_as, known_from = np.empty(was.size, np.int32), np.full(was.size, -1, np.int32)
     for sender, before in enumerate(was):
         if before >= 0:
             for old_link in old.near[old.near_start[before] : old.near_start[before + 1]]:
                 receiver = now_is[old_links.target[old_link]]
                 if receiver >= 0:
-                    known_us[receiver], known_from[receiver] = old.fresh_us[old_link], sender
+                    known_as[receiver], known_from[receiver] = old_link, sender
         first = last = new.near_start[sender]
         if counted[sender]:
             for k in range(unsigned(links.start[sender]), unsigned(links.start[sender + 1])):
@@ -58,7 +70,8 @@ def carry_ages(
                 last += links.distance_m[k] <= account.near_m
         new.near_start[sender + 1] = last
         for link in new.near[first:last]:
-            target, new.fresh_us[link] = links.target[link], now_us
+            target, new.fresh_us[link], new.heard_us[link] = links.target[link], now_us, NEVER
             if known_from[target] == sender:
-                new.fresh_us[link] = known_us[target]
-                sample_age(account, now_us - known_us[target])
+                new.fresh_us[link] = old.fresh_us[known_as[target]]
+                new.heard_us[link] = old.heard_us[known_as[target]]
+                sample_age(account, now_us - new.fresh_us[link])

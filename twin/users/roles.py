@@ -10,10 +10,16 @@ from twin.numerics.arrays import Ints
 from twin.numerics.draws import purpose, uniforms
 from twin.traffic.source import Newcomer
 
-ROLES = ("none", "v2i", "v2v_idle", "vanet", "v2v_tx", "v2v_rx")
-NO_RADIO, V2I, V2V_IDLE, VANET, V2V_TX, V2V_RX = range(len(ROLES))
+ROLES = ("none", "v2i", "v2v_idle", "vanet", "v2v_tx", "v2v_rx", "sidelink")
+NO_RADIO, V2I, V2V_IDLE, VANET, V2V_TX, V2V_RX, SIDELINK = range(len(ROLES))
 
-_BY_PARAMETER = {"v2i": V2I, "v2v": V2V_IDLE, "vanet": VANET, "none": NO_RADIO}
+_BY_PARAMETER = {
+    "v2i": V2I,
+    "v2v": V2V_IDLE,
+    "vanet": VANET,
+    "sidelink": SIDELINK,
+    "none": NO_RADIO,
+}
 _NO_MOTOR_VEHICLES = frozenset(
     ["pedestrian", "wheelchair", "scooter", "bicycle", "container", "ship", "aircraft", "drone"]
 ) | {"tram", "subway", "cable_car", "rail", "rail_urban", "rail_electric", "rail_fast"}
@@ -24,18 +30,20 @@ class Shares(NamedTuple):
     v2i: float
     v2v: float
     vanet: float
-    equipped: float | None  # None: the sum of the three
+    sidelink: float
+    equipped: float | None  # None: the sum of the others
 
 
 def assign_roles(newcomers: Sequence[Newcomer], keys: Ints, shares: Shares) -> Ints:
     """V2V vehicles start as V2V_IDLE."""
     draw = uniforms(keys, _ROLE)
-    v2i, v2v, vanet, equipped = shares
-    if equipped:
-        v2i, v2v, vanet = np.array([v2i, v2v, vanet]) / (v2i + v2v + vanet)
+    equipped, split = shares.equipped, np.array(shares[:-1])
+    v2i, v2v, vanet, sidelink = split / split.sum() if equipped else split
     # VANET takes the top of the range, so it keeps its vehicles when the cellular shares change.
     role = np.select(
-        [draw < v2i, draw < v2i + v2v, draw >= 1 - vanet], [V2I, V2V_IDLE, VANET], NO_RADIO
+        [draw < v2i, draw < v2i + v2v, draw >= 1 - vanet, draw < v2i + v2v + sidelink],
+        [V2I, V2V_IDLE, VANET, SIDELINK],
+        NO_RADIO,
     )
     if equipped is not None:  # a draw of its own: a larger share only adds radios
         role[uniforms(keys, _EQUIPPED) >= equipped] = NO_RADIO

@@ -3,8 +3,9 @@
 from twin.numerics.arrays import Records
 from twin.numerics.draws import below, derive, purpose
 from twin.numerics.jit import inline, kernel, unsigned
+from twin.users.broadcasts import NEVER
 from twin.vanet.phy import SLOT_US, Phy
-from twin.vanet.stations import NEVER, NONE, Medium
+from twin.vanet.stations import NONE, Medium
 
 # Events of one microsecond happen in this order, and then in the order of the stations.
 END, ARRIVAL, EXPIRY, START = range(4)

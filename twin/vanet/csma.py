@@ -25,6 +25,8 @@ from twin.radio.outcomes import (
     VANET_INTERFERENCE,
 )
 from twin.users.account import count_reception
+from twin.users.ages import note_reception
+from twin.users.broadcasts import NEVER, generate, generated_us, payload_bytes, pop_head
 from twin.vanet.access import (
     ARRIVAL,
     END,
@@ -39,14 +41,10 @@ from twin.vanet.access import (
 )
 from twin.vanet.phy import BANDWIDTH_HZ, Phy, airtime_us
 from twin.vanet.stations import (
-    NEVER,
     NONE,
     Medium,
     count_receivers,
     drop_head,
-    generated_us,
-    payload_bytes,
-    pop_head,
     settle_frame,
 )
 
@@ -134,10 +132,9 @@ def _note_interference(station: Records) -> None:
 def _generate(medium: Medium, index: int, now_us: int) -> None:
     station = medium.stations[index]
     medium.account.generated[station.vehicle] += station.member
-    station.generated += 1
-    station.arrival_us = generated_us(station, station.generated)
-    if station.head_us == NEVER:
-        station.head_us = now_us
+    was_empty = station.head_us == NEVER
+    generate(station)
+    if was_empty:
         contend(medium.phy, station, now_us)
 
 
@@ -263,7 +260,9 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
             heard |= (outcome == DELIVERED) & station.member
             if count_reception(medium.account, station.lock_distance_m, outcome):
                 received += 1
-                medium.ages.fresh_us[link] = made_us
+                note_reception(
+                    medium.account, medium.ages, link, station.lock_distance_m, made_us, now_us
+                )
         sense(medium, target, now_us)
     outcome = DELIVERED if heard else UNHEARD
     settle_frame(
@@ -276,7 +275,7 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
 @inline
 def _decode(phy: Phy, station: Records, frame_key: int) -> int:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the frame."""
-    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key)) if phy.link.errors.size else 0.0
+    draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key))
     if not is_lost(phy.link, station.signal_mw / (phy.noise_mw + station.worst_mw), draw):
         return DELIVERED
     if is_lost(phy.link, station.signal_mw / phy.noise_mw, draw):

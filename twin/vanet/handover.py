@@ -6,14 +6,16 @@ from twin.numerics.arrays import Indices, Records, record_type
 from twin.numerics.jit import entry, kernel, signed
 from twin.radio.outcomes import LINK_ENDED
 from twin.users.ages import carry_ages, earlier_places
+from twin.users.broadcasts import NEVER, open_queue
 from twin.vanet.csma import spread_frame, unlock
-from twin.vanet.stations import NEVER, NONE, Medium, drop_head, generated_us, settle_frame
+from twin.vanet.stations import NONE, Medium, drop_head, settle_frame
 
 # What the outside says about the station at a node.
 ROSTER = record_type(
     period_us=np.float64,
     min_bytes=np.int32,
     max_bytes=np.int32,
+    jitter=np.bool_,
     vehicle=np.int32,
     cell=np.int32,
     member=np.bool_,
@@ -35,7 +37,7 @@ def hand_over(
         station.key, station.period_us = new.keys[index], facts.period_us
         station.min_bytes, station.max_bytes = facts.min_bytes, facts.max_bytes
         station.vehicle, station.node, station.cell = facts.vehicle, nodes[index], facts.cell
-        station.member, station.counted = facts.member, facts.counted
+        station.member, station.counted, station.jitter = facts.member, facts.counted, facts.jitter
         station.vanet_mw, counted[index] = 0.0, facts.counted
         if was[index] == NONE:
             _switch_on(station, now_us)
@@ -73,12 +75,9 @@ def _retire(medium: Medium, now_is: Indices, now_us: int) -> None:
 @kernel
 def _switch_on(station: Records, now_us: int) -> None:
     station.locked_on = station.backoff = NONE
-    station.ends_us = station.attempt_us = station.head_us = NEVER
+    station.ends_us = station.attempt_us = NEVER
     station.idle_since_us = now_us
-    frame = int(now_us / station.period_us)
-    frame += generated_us(station, frame) < now_us
-    station.head = station.generated = frame
-    station.arrival_us = generated_us(station, frame)
+    open_queue(station, now_us)
 
 
 @entry

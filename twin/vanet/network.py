@@ -13,28 +13,21 @@ from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
 from twin.users.account import Account, Pending, with_room
 from twin.users.ages import ages_for
+from twin.users.broadcasts import NEVER, Broadcasts
 from twin.users.population import Radios
 from twin.users.roles import V2I, V2V_TX, VANET
 from twin.vanet.csma import run_cycle
 from twin.vanet.handover import ROSTER, hand_over
 from twin.vanet.phy import Phy
-from twin.vanet.stations import NEVER, NONE, STATION, Medium
+from twin.vanet.stations import NONE, STATION, Medium
 
 _NO_ENERGY = np.zeros((0, 0), np.float32)
 
 
-class Frames(NamedTuple):
-    """What a station sends."""
-
-    period_us: float
-    min_bytes: int
-    max_bytes: int
-
-
 class Setup(NamedTuple):
     phy: Phy
-    frames: Frames
-    second_network: Frames | None  # of the cellular transmitters, if they are stations too
+    frames: Broadcasts
+    second_network: Broadcasts | None  # of the cellular transmitters, if they are stations too
     hears_others: bool  # whether other technologies' power counts at a station
     span_us: int  # the longest time between two renewals
 

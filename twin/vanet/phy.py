@@ -16,6 +16,8 @@ ACCESS_CATEGORIES = {"vo": (2, 3), "vi": (3, 7), "be": (6, 15), "bk": (9, 15)}
 
 # By rate in Mbit/s, as WiLabV2Xsim derives them.
 SINR_THRESHOLDS_DB = {3: 4.1, 4.5: 5.6, 6: 6.5, 9: 9.0, 12: 11.7, 18: 15.5, 24: 19.9, 27: 22.0}
+# The same simulator's link-level curve for 6 Mbit/s on a highway has 10 % errors at 3.0 dB.
+TEN_PERCENT_BELOW_THRESHOLD_DB = 3.5
 
 
 class Phy(NamedTuple):

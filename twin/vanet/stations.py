@@ -1,24 +1,18 @@
-"""The state of one channel's stations and of their queues.
-
-A station generates frame k at a random instant of its k-th period. Time and size are hashes of k,
-so a queue is just the range of frames from `head` to `generated`.
-"""
+"""The state of one channel's stations."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from twin.numerics.arrays import Ints, Records, Singles, record_type
-from twin.numerics.draws import below, derive, mix, purpose, uniform
 from twin.numerics.jit import inline, kernel, signed
 from twin.radio.links import Links
 from twin.users.account import Account, count_meant, settle
 from twin.users.ages import Ages
+from twin.users.broadcasts import NEVER, QUEUE_FIELDS, generated_us, payload_bytes, pop_head
 from twin.vanet.phy import Phy
 
-NEVER = 2**62
 NONE = -1  # no back-off pending; locked on no frame
-_ARRIVAL = purpose("frame arrival")
 
 STATION = record_type(
     # The receiver, which every frame on the channel touches: it fills the first cache line.
@@ -39,11 +33,7 @@ STATION = record_type(
     busy_since_us=np.int64,
     idle_since_us=np.int64,
     attempt_us=np.int64,
-    # The queue.
-    head=np.int64,
-    generated=np.int64,
-    head_us=np.int64,  # when the oldest waiting frame was generated, or NEVER
-    arrival_us=np.int64,
+    **QUEUE_FIELDS,
     # Its frame on the air.
     started_us=np.int64,
     frame=np.int64,
@@ -51,10 +41,6 @@ STATION = record_type(
     receivers=np.int32,
     # Who it is.
     member=np.bool_,  # of the network under study, not of a second one
-    key=np.int64,
-    period_us=np.float64,
-    min_bytes=np.int32,
-    max_bytes=np.int32,
     vehicle=np.int32,
     node=np.int32,
     cell=np.int32,
@@ -76,27 +62,6 @@ class Medium(NamedTuple):
     links: Links
     frame_mw: Singles  # the sender's frame on the air, at the receiver
     ages: Ages
-
-
-@inline
-def generated_us(station: Records, frame: int) -> int:
-    offset = uniform(derive(station.key ^ _ARRIVAL, frame))
-    return int((frame + offset) * station.period_us)
-
-
-@inline
-def payload_bytes(station: Records, frame: int) -> int:
-    sizes = int(station.max_bytes - station.min_bytes + 1)
-    return int(station.min_bytes + below(mix(derive(station.key ^ _ARRIVAL, frame)), sizes))
-
-
-@inline
-def pop_head(station: Records) -> int:
-    """Take the oldest frame from the queue."""
-    station.head += 1
-    waiting = station.head < station.generated
-    station.head_us = generated_us(station, station.head) if waiting else NEVER
-    return int(station.head - 1)
 
 
 @inline
