@@ -18,6 +18,7 @@ from twin.controller.schedulers import scheduler_of
 from twin.engine.engine import Engine
 from twin.engine.parts import Parts, assemble
 from twin.engine.planning_ahead import fastest_engine
+from twin.engine.sidelink_parts import described, pool_of
 from twin.engine.threads import Threads
 from twin.engine.timing import Stopwatch
 from twin.engine.warming import announcing_compilation, starting_numba, warm_kernels
@@ -79,6 +80,7 @@ class Simulation:
         name = name_of(scheduler) if callable(scheduler) else scheduler
         self.settings = resolve(scenario, scheduler=name, **options)
         check_scenario(self.settings)
+        pool_of(self.settings)
         self._scheduler = scheduler_of(self.settings, scheduler if callable(scheduler) else None)
         self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
@@ -169,6 +171,7 @@ class Simulation:
             "radius_m": radius_m(parts.cellular.radius_law, 1.0),
             "environment": parts.environment,
             "buildings": len(parts.scene.buildings) if parts.walls.columns else 0,
+            "sidelink": described(self.settings),
             "plan_is_outcome": parts.rules.plan_is_outcome,
         }
 

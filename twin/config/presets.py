@@ -44,7 +44,7 @@ _BROADCAST = PRESETS["3gpp"] | {
     "vanet.max_bytes": 300,
     "vanet.jitter": False,
     "vanet.link": "averaged",
-    "record.tables": ("vehicles", "packets", "users"),
+    "record.tables": ("vehicles", "packets", "sidelink", "users"),
 }
 PRESETS["80211p"] = _BROADCAST | {"roles.vanet": 1.0}
 PRESETS["lte-mode4"] = _BROADCAST | {"roles.sidelink": 1.0}

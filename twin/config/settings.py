@@ -10,12 +10,12 @@ from twin.config.fields import Section, decibels, setting
 from twin.config.presets import PRESETS, differences, fill_from_preset
 from twin.config.sidelink import Sidelink
 
-Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"]
+Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "sidelink", "users"]
 Point = tuple[float, float]
 Bytes = Annotated[int, Field(ge=1, le=100_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
-MAX_CELLS = 2000
+MAX_CELLS = 10_000
 MAX_RESOURCES = 10_000
 MAX_COORDINATE_M = 100_000_000
 VANET_RATES_MBPS = (3, 4.5, 6, 9, 12, 18, 24, 27)

@@ -14,8 +14,9 @@ from twin.numerics.arrays import Indices, Records, joined
 from twin.numerics.work import Work
 from twin.radio.air import Air, Cycle
 from twin.radio.gains import Gains
+from twin.sidelink.network import Network
 from twin.traffic.source import Snapshot
-from twin.users.account import CELLULAR, VANET, Technology, open_account, take_messages
+from twin.users.account import CELLULAR, SIDELINK, VANET, Technology, open_account, take_messages
 from twin.users.population import Population, Radios
 from twin.users.queues import FullBuffer, Queues
 from twin.vanet.network import Vanet
@@ -33,6 +34,7 @@ class RadioStep(NamedTuple):
     cells: Records  # CELL_CYCLE, as (cycles, cells)
     duty_cycles: Records
     messages: Records
+    sidelink: Records  # SENT
 
 
 class Engine:
@@ -56,7 +58,12 @@ class Engine:
         )
         accounts = [open_account(VANET, *distances_m) for _ in range(parts.sharing.channels)]
         self.vanet = Vanet(parts.vanet, accounts, work)
-        self.technologies: dict[int, Technology] = {CELLULAR: self.queues, VANET: self.vanet}
+        self.sidelink = Network(parts.sidelink, open_account(SIDELINK, *distances_m))
+        self.technologies: dict[int, Technology] = {
+            CELLULAR: self.queues,
+            VANET: self.vanet,
+            SIDELINK: self.sidelink,
+        }
 
     def run_cycle(self, cycle: Cycle) -> Outcome:
         """One SPS cycle, from the base stations' decisions to what each receiver decoded."""
@@ -65,6 +72,7 @@ class Engine:
         demand = self.queues.demand(cycle)
         plan = self.base_stations.schedule(cycle, demand, access)  # DV-RMA, Algorithm 1
         self.air.add(plan.transmissions)
+        self.air.add(self.sidelink.broadcast(cycle))  # LTE Mode 4 or NR Mode 2
         self.air.add(*self.vanet.contend(cycle, self.air, access.silenced))  # 802.11p
         self.sharing.sense(cycle, self.air, access)  # ESSS, section III-A
         self.base_stations.receive(cycle, plan, self.air)  # SINR, equations (9) and (10)
@@ -78,13 +86,16 @@ class Engine:
     def refresh(self, radios: Radios, now_us: int) -> None:
         """Work out the mean gains for the positions of this instant, and hand them round."""
         parts, nodes = self.parts, radios.nodes_at(now_us)
-        linked = self.vanet.stations(radios), radios.tx, self.sharing.heard_channels
+        stations = [*self.vanet.stations(radios), self.sidelink.nodes(radios)]
+        linked = stations, radios.tx, self.sharing.heard_channels
         gains = Gains(parts.propagation, parts.walls, nodes, *linked, parts.range_m, self._work)
         self.air.renumber(radios.node_of)
         self.sharing.renew(radios, gains)
         self.queues.renew(radios, nodes)
         self.base_stations.renew(radios, gains)
-        self.vanet.renew(radios, gains, parts.clear_of_the_ends(nodes))
+        is_counted = parts.clear_of_the_ends(nodes)
+        self.vanet.renew(radios, gains, is_counted)
+        self.sidelink.renew(radios, gains, is_counted)
 
     def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
         """Run the cycles that start within a step of the traffic."""
@@ -105,4 +116,5 @@ class Engine:
             joined([plan.cells for plan in plans], CELL_CYCLE).reshape(-1, radios.has_users.size),
             joined([access.duty_cycles for access, _ in outcomes], DUTY_CYCLE),
             take_messages([a for each in self.technologies.values() for a in each.accounts]),
+            self.sidelink.take_log(),
         )

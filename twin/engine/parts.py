@@ -9,6 +9,7 @@ from twin.config.settings import MAX_COORDINATE_M, Settings
 from twin.controller import base_stations
 from twin.controller.instance import Rules
 from twin.controller.sharing.scheme import Sharing
+from twin.engine.sidelink_parts import sidelink_setup
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats
 from twin.numerics.units import SUBFRAME_US, US_PER_S, db_to_linear, s_to_us
@@ -19,6 +20,7 @@ from twin.radio.link_models import LINK_MODELS
 from twin.radio.outcomes import BIN_M
 from twin.radio.paths import Nodes, Propagation
 from twin.radio.unicast import Receivers
+from twin.sidelink import network as sidelink
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
 from twin.users.broadcasts import Broadcasts
@@ -46,6 +48,7 @@ class Parts:
     cellular: base_stations.Setup
     load: Load | None  # None: every user always asks for S resources
     vanet: network.Setup
+    sidelink: sidelink.Setup
     cycle_us: int
     span_us: int  # the longest that mean gains hold: a whole number of cycles
     range_m: float  # of the last distance bin
@@ -103,6 +106,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
         cellular=_cellular(settings, propagation, among_buildings, len(base_stations_m), mutual),
         load=_load(settings) if settings.packets.model == "periodic" else None,
         vanet=_vanet(settings, mutual, span_us),
+        sidelink=sidelink_setup(settings, cycle_ms * SUBFRAME_US, span_us),
         cycle_us=cycle_ms * SUBFRAME_US,
         span_us=span_us,
         range_m=range_m,

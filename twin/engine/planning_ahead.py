@@ -28,6 +28,7 @@ class PlanningAhead(Engine):
             accesses.append(access := self.sharing.decide(cycle, self.air))
             demand = self.queues.demand(cycle)
             coming.append(self._work.start(self.base_stations.schedule, cycle, demand, access))
+            self.air.add(self.sidelink.broadcast(cycle))
             self.air.add(*self.vanet.contend(cycle, self.air, access.silenced))
             self.sharing.sense(cycle, self.air, access)
         # From the last cycle back, this thread finds the plans that no other has begun.

@@ -23,6 +23,7 @@ class Stopwatch:
                 (engine.sharing, "decide"),
                 (engine.sharing, "sense"),
             ],
+            "sidelink": [(engine.sidelink, "broadcast")],
             "scheduling": [(engine.queues, "demand"), (engine.base_stations, "schedule")],
         }
         self.spent_s, self._lock = dict.fromkeys(stages, 0.0), threading.Lock()

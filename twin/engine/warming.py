@@ -90,7 +90,8 @@ def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]
 
 
 def _made_up_snapshot(parts: Parts) -> Snapshot:
-    roles = ("v2i", "v2v", "v2v", "vanet", "vanet")
+    roles = ["v2i", "v2v", "v2v", "vanet", "vanet"]
+    roles += ["sidelink"] * 2 * (parts.settings.roles.sidelink > 0)
     newcomers = tuple(Newcomer(str(k), "passenger", role) for k, role in enumerate(roles))
     x_m, y_m = parts.base_stations_m[0, :2, None] + 10.0 * np.arange(len(roles))
     still = np.zeros(len(roles))

@@ -17,7 +17,7 @@ class Gains:
     """Sparse tables for the stations, which listen all the time. Other gains are made when needed.
 
     Args:
-        stations: By unlicensed channel, the nodes that listen before they talk on it.
+        stations: By channel, the nodes that listen on it: the unlicensed ones, then the sidelink's.
         senders: The nodes that send without listening, whatever their technology.
         shared: The number of channels, from 0, on which these two kinds hear each other.
         keep_m: Links among stations that are this short count whatever the cut-off.
@@ -49,3 +49,7 @@ class Gains:
         self.across: list[Links] = tables[:shared]
         self.across += [no_links(senders.size)] * (len(stations) - shared)
         self.among: list[Links] = tables[shared:]
+
+    def station_of(self, nodes: Indices) -> Indices:
+        """Their places among their channels' stations. A vehicle that has left has the node −1."""
+        return np.where(nodes < 0, np.int32(NOT_LISTED), self.station[nodes])

@@ -163,6 +163,10 @@ class Run:
         return self.table("users")
 
     @property
+    def sidelink(self) -> pl.DataFrame:
+        return self.table("sidelink")
+
+    @property
     def projection(self) -> Projection | None:
         stored = self.manifest.get("projection")
         return Projection(**stored) if stored else None

@@ -20,6 +20,7 @@ from twin.numerics.units import US_PER_S
 from twin.radio.air import DEDICATED
 from twin.radio.outcomes import DELIVERED, OUTCOMES
 from twin.results.tables import SCHEMAS
+from twin.sidelink.state import SENT
 from twin.users import account
 from twin.users.roles import ROLES, VANET
 
@@ -43,6 +44,7 @@ ROWS: dict[str, Callable[[RadioStep], int]] = {
     "cycles": lambda radio: radio.cells.size,
     "duty_cycles": lambda radio: radio.duty_cycles.size,
     "packets": lambda radio: radio.messages.size,
+    "sidelink": lambda radio: radio.sidelink.size,
 }
 
 
@@ -135,6 +137,11 @@ class Frames:
             "outcome": _pick(_OUTCOMES, rows["outcome"]),
             "latency_ms": np.where(rows["outcome"] == DELIVERED, latency_ms, np.nan),
         }
+
+    def _sidelink(self, steps: list[RadioStep]) -> Columns:
+        rows = joined([radio.sidelink for radio in steps], SENT)
+        time_s = self._seconds(rows["slot"] * self._parts.sidelink.phy.slot_us)
+        return {**_fields(rows), "time_s": time_s, "vehicle": self._names(rows["vehicle"])}
 
     def _names(self, number: Indices) -> pl.Series:
         """SUMO's ids; null for −1."""

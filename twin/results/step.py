@@ -56,3 +56,7 @@ class StepResult:
     @property
     def packets(self) -> pl.DataFrame:
         return self.table("packets")
+
+    @property
+    def sidelink(self) -> pl.DataFrame:
+        return self.table("sidelink")

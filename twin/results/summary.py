@@ -1,6 +1,7 @@
 """The headline figures of a run, and its table of users. docs/results.md defines each one."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from twin.radio import outcomes as out
 from twin.results.frames import as_table
 from twin.results.tally import Tally, jain, ratio
 from twin.users import roles
-from twin.users.account import CELLULAR, TECHNOLOGIES, VANET
+from twin.users.account import CELLULAR, SIDELINK, TECHNOLOGIES, VANET
 
 _CELLULAR_CAUSES = (
     out.NO_RESOURCE,
@@ -34,6 +35,11 @@ _RECEPTION_CAUSES = (
     out.VANET_INTERFERENCE,
     out.CELLULAR_INTERFERENCE,
     out.LINK_ENDED,
+)
+_MESSAGE_CAUSES = (*_FRAME_CAUSES, out.CONGESTION_CONTROL)
+_SIDELINK_CAUSES = (
+    *(out.EXPIRED, out.CONGESTION_CONTROL, out.TOO_WEAK, out.HALF_DUPLEX, out.NOISE),
+    *(out.SIDELINK_INTERFERENCE, out.VANET_INTERFERENCE, out.CONTROL_LOST, out.LINK_ENDED),
 )
 _MEANS_PER_CYCLE = (
     "users",
@@ -58,7 +64,10 @@ class Summary:
         self._cell_sums = np.zeros(1, CELL_CYCLE)
         self._largest_gap = 0.0
         self._channel = np.zeros(len(parts.base_stations_m), np.int32)
-        longest_us = parts.vanet.phy.lifetime_us + _LONGEST_FRAME_US
+        longest_us = (
+            max(parts.vanet.phy.lifetime_us, parts.sidelink.selection.lifetime_us)
+            + _LONGEST_FRAME_US
+        )
         longest_us = max(longest_us, parts.load.deadline_us if parts.load else 0)
         self._tallies = {n: Tally(n, each, longest_us) for n, each in engine.technologies.items()}
 
@@ -67,6 +76,7 @@ class Summary:
         present = {
             CELLULAR: radios.vehicle[radios.tx],
             VANET: radios.vehicle[radios.role == roles.VANET],
+            SIDELINK: radios.vehicle[radios.role == roles.SIDELINK],
         }
         for number, tally in self._tallies.items():
             tally.add(radio.messages, present[number], cycles, radios.node_of.size)
@@ -84,7 +94,8 @@ class Summary:
             vehicles=radios.vehicle.size,
             equipped=_count(has_radio),
             could_be_equipped=_count(has_radio | radios.is_motor_vehicle),
-            stations=present[VANET].size,
+            vanet=present[VANET].size,
+            sidelink=present[SIDELINK].size,
             cell_cycles=cycles * _count(radios.has_users),
             open_subframes=int((radio.cells["unlicensed_subframes"] * radios.has_users).sum()),
             duty_cycles=_count(in_use),
@@ -94,7 +105,7 @@ class Summary:
         )
 
     def figures(self) -> dict[str, Any]:
-        sums, parts, vanet = self._sums, self._engine.parts, self._tallies[VANET]
+        sums, parts = self._sums, self._engine.parts
         subframes = sums["cell_cycles"] * parts.rules.subframes
         return {
             "steps": sums["steps"],
@@ -113,13 +124,24 @@ class Summary:
                 "switches": sums["switches"],
                 "wait_us": ratio(sums["wait_us"], sums["duty_cycles"]),
             },
-            "vanet": {
-                "stations": ratio(sums["stations"], sums["steps"]),
-                **vanet.broadcasts(_RECEPTION_CAUSES),
-                **vanet.service(sums["cycles"] * parts.cycle_us),
-                "packets": vanet.messages(_FRAME_CAUSES),
-                **vanet.by_distance(),
-            },
+            "vanet": self._broadcast_figures(VANET, _FRAME_CAUSES, _RECEPTION_CAUSES),
+            "sidelink": (
+                self._broadcast_figures(SIDELINK, _MESSAGE_CAUSES, _SIDELINK_CAUSES)
+                if parts.settings.roles.sidelink or sums["sidelink"]
+                else None
+            ),
+        }
+
+    def _broadcast_figures(
+        self, technology: int, of_messages: Sequence[int], of_receptions: Sequence[int]
+    ) -> dict[str, Any]:
+        sums, tally = self._sums, self._tallies[technology]
+        return {
+            "stations": ratio(sums[TECHNOLOGIES[technology]], sums["steps"]),
+            **tally.broadcasts(of_receptions),
+            **tally.service(sums["cycles"] * self._engine.parts.cycle_us),
+            "packets": tally.messages(of_messages),
+            **tally.by_distance(),
         }
 
     def users_table(self) -> pl.DataFrame:

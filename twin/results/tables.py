@@ -85,6 +85,21 @@ SCHEMAS: dict[str, pl.Schema] = {
             "received": pl.Int32,
         }
     ),
+    "sidelink": pl.Schema(
+        {
+            "step": pl.Int32,
+            "time_s": pl.Float64,
+            "vehicle": pl.String,
+            "slot": pl.Int64,
+            "subchannel": pl.Int32,
+            "subchannels": pl.Int32,
+            "copy": pl.Int32,
+            "is_new": pl.Boolean,
+            "receivers": pl.Int32,
+            "collided": pl.Int32,
+            "near_collided": pl.Int32,
+        }
+    ),
     "users": pl.Schema(
         {
             "step": pl.Int32,

@@ -29,7 +29,7 @@ def grid_m(bounds_m: tuple[float, ...], spacing_m: float, roads_m: Floats) -> Fl
         count = numbers.size if roads_m.size else shape.prod()
         raise ParameterError(
             f"cells.spacing_m = {spacing_m:g} gives {count:,} cells on this network, "
-            f"over the limit of {MAX_CELLS:,}: raise it"
+            f"over the limit of {MAX_CELLS:,}: set a wider spacing"
         )
     row, column = np.divmod(numbers, shape[0])
     return np.asarray(centre_m + spacing_m * (np.column_stack([column, row]) - (shape - 1) / 2))

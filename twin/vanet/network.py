@@ -92,8 +92,7 @@ class Vanet:
         most = each * (nodes.size + old.keys.size)
         account = self.accounts[channel] = with_room(old.account, most, radios.node_of.size)
         new = self._medium(channel, gains.nodes.key[nodes], links, most)
-        node = radios.node_of[old.stations["vehicle"]]
-        now_is = np.where(node < 0, np.int32(NONE), gains.station[node])
+        now_is = gains.station_of(radios.node_of[old.stations["vehicle"]])
         hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)
         return new
 

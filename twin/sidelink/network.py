@@ -1,0 +1,138 @@
+"""All sidelink radios, as a stage of the cycle."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from twin.numerics.arrays import Flags, Indices, Ints, Records, joined
+from twin.radio.air import TRANSMISSION, Cycle
+from twin.radio.gains import Gains
+from twin.radio.links import Links, no_links
+from twin.sidelink.handover import hand_over
+from twin.sidelink.slots import run_slots
+from twin.sidelink.state import RADIO, RESOURCE, SENT, Heard, History, Phy, Selection, Sidelink
+from twin.users.account import Account, Pending, with_room
+from twin.users.ages import ages_for, earlier_places
+from twin.users.broadcasts import Broadcasts
+from twin.users.population import Radios
+from twin.users.roles import SIDELINK
+
+
+class Setup(NamedTuple):
+    selection: Selection
+    phy: Phy
+    messages: Broadcasts
+    settling_us: int  # a whole number of cycles
+    cycle_us: int
+    span_us: int  # the longest time between two renewals
+
+
+class Network:
+    """Its radios are the last group of `Gains.stations`."""
+
+    def __init__(self, setup: Setup, account: Account) -> None:
+        self._setup, self.accounts, rules = setup, [account], setup.selection
+        slots = (
+            max(rules.sensing_window, 1000 * rules.slots_per_ms),
+            rules.period + rules.copy_gap + 1,
+        )
+        history = History(*(np.zeros((n, 0, rules.subchannels), np.float32) for n in slots))
+        by_seat = history, np.zeros(0, RADIO), np.zeros((0, rules.copies), RESOURCE)
+        nobody = np.zeros(0, np.int32), np.zeros(0, np.int64), no_links(0)
+        self._link = self._sidelink(account, by_seat, *nobody)
+        self._log: list[Records] = []
+
+    @staticmethod
+    def nodes(radios: Radios) -> Indices:
+        return (radios.role == SIDELINK).nonzero()[0].astype(np.int32)
+
+    def renew(self, radios: Radios, gains: Gains, is_counted: Flags) -> None:
+        """Take new positions. On the run's first, the selection settles before the clock starts."""
+        setup, old, now_us = self._setup, self._link, gains.nodes.time_us
+        nodes, links = gains.stations[-1], gains.among[-1]
+        if not (nodes.size or old.seat.size):
+            return
+        each = (
+            math.ceil((setup.selection.lifetime_us + setup.span_us) / setup.messages.period_us) + 3
+        )
+        account = with_room(old.account, each * (nodes.size + old.seat.size), radios.node_of.size)
+        now_is = gains.station_of(radios.node_of[old.radios["vehicle"][old.seat]])
+        was = earlier_places(now_is, nodes.size)
+        by_seat = _with_seats(old, nodes.size)
+        seat = _seats(old.seat, was, len(by_seat[1]))
+        old = old._replace(
+            account=account, history=by_seat[0], radios=by_seat[1], grants=by_seat[2]
+        )
+        self._link = new = self._sidelink(account, by_seat, seat, gains.nodes.key[nodes], links)
+        self.accounts = [account]
+        most = nodes.size * setup.cycle_us // setup.phy.slot_us
+        self._on_air, self._sent = np.empty(most, TRANSMISSION), np.empty(most, SENT)
+        on_since_us = now_us or -setup.settling_us
+        who = radios.vehicle[nodes], nodes, is_counted[nodes], was, now_is
+        hand_over(old, new, setup.messages, *who, now_us, on_since_us)
+        for start_us in range(on_since_us, now_us, setup.cycle_us):
+            self._run(start_us, start_us + setup.cycle_us)
+
+    def broadcast(self, cycle: Cycle) -> Records:
+        """The cycle's transmissions. Each slot's selections rest on all slots before it."""
+        if not self._link.seat.size:
+            return _SILENCE
+        count = self._run(cycle.start_us, cycle.end_us)
+        self._log.append(joined([self._sent[:count]], SENT))
+        return self._on_air[:count]
+
+    def take_log(self) -> Records:
+        """The SENT records since the last call."""
+        log, self._log = self._log, []
+        return joined(log, SENT)
+
+    def pending(self) -> Pending:
+        radios = self._link.radios[self._link.seat]
+        first = radios["first_counted"]
+        waiting = np.maximum(radios["generated"], first) - np.maximum(radios["head"], first)
+        sending = radios["is_sending"] & (radios["message"] >= first)
+        return Pending(radios["vehicle"], waiting + sending, np.zeros(0))
+
+    def _run(self, start_us: int, end_us: int) -> int:
+        slot_us = self._setup.phy.slot_us
+        return run_slots(
+            self._link, start_us // slot_us, end_us // slot_us, self._on_air, self._sent
+        )
+
+    def _sidelink(
+        self,
+        account: Account,
+        by_seat: tuple[History, Records, Records],
+        seat: Indices,
+        keys: Ints,
+        links: Links,
+    ) -> Sidelink:
+        rules, phy = self._setup.selection, self._setup.phy
+        combined = np.zeros(
+            (links.target.size * (rules.copies > 1), len(Heard._fields)), np.float32
+        )
+        return Sidelink(rules, phy, account, *by_seat, seat, keys, links, ages_for(links), combined)
+
+
+_SILENCE = np.zeros(0, TRANSMISSION)
+
+
+def _with_seats(link: Sidelink, radios: int) -> tuple[History, Records, Records]:
+    """What is kept by seat, with room for that many."""
+    if radios <= len(link.radios):
+        return link.history, link.radios, link.grants
+    more = radios + radios // 8 + 8 - len(link.radios)
+    history = History(*(np.pad(ring, ((0, 0), (0, more), (0, 0))) for ring in link.history))
+    grants = np.zeros((more, link.grants.shape[1]), RESOURCE)
+    grants = joined([link.grants.ravel(), grants.ravel()], RESOURCE).reshape(-1, grants.shape[1])
+    return history, joined([link.radios, np.zeros(more, RADIO)], RADIO), grants
+
+
+def _seats(before: Indices, was: Indices, seats: int) -> Indices:
+    """A radio keeps its seat, and a new one takes the first that is free."""
+    seat, is_free = np.empty_like(was), np.ones(seats, np.bool_)
+    seat[was >= 0] = kept = before[was[was >= 0]]
+    is_free[kept] = False
+    seat[was < 0] = is_free.nonzero()[0][: was.size - kept.size]
+    return seat

@@ -1,0 +1,114 @@
+"""Sensing-based selection: TS 36.213 14.1.1.6, and TS 38.214 8.1.4 where NR differs.
+
+A candidate is [slot − first, first subchannel]. `rssi_mw` and `reserved_mw` are one radio's rings.
+"""
+
+import math
+
+import numpy as np
+
+from twin.numerics.arrays import Flags, Floats, Singles
+from twin.numerics.draws import shuffle
+from twin.numerics.jit import entry, inline
+from twin.numerics.sorting import sort_by
+from twin.sidelink.state import Selection
+
+_RAISE = 10**0.3
+
+
+@entry
+def best_candidates(
+    rules: Selection,
+    rssi_mw: Singles,
+    reserved_mw: Singles,
+    now: int,
+    first: int,
+    last: int,
+    width: int,
+    key: int,
+) -> Flags:
+    """The set that the physical layer reports, of which the MAC draws one."""
+    starts = rules.subchannels - width + 1
+    rsrp_mw = np.zeros((last - first + 1, starts))  # the loudest reservation of each candidate
+    needed = math.ceil(rules.surviving_share * rsrp_mw.size - 1e-9)
+    _mark_unmonitored(rules, rssi_mw, now, first, rsrp_mw)
+    if _count_up_to(rsrp_mw, 0.0) < needed:  # NR's step 5a; LTE would raise its threshold for ever
+        rsrp_mw[:] = 0.0
+    _mark_reserved(rules, reserved_mw, now, first, width, rsrp_mw)
+    threshold_mw = rules.rsrp_threshold_mw
+    while _count_up_to(rsrp_mw, threshold_mw) < needed:
+        threshold_mw *= _RAISE
+
+    best, level_mw = np.zeros(rsrp_mw.size, np.bool_), np.full(rsrp_mw.size, np.inf)
+    for candidate in range(best.size):
+        slot, start = divmod(candidate, starts)
+        if rsrp_mw[slot, start] <= threshold_mw:
+            best[candidate] = not rules.ranks_by_rssi
+            if rules.ranks_by_rssi:
+                level_mw[candidate] = _mean_rssi_mw(rules, rssi_mw, now, first + slot, start, width)
+    if rules.ranks_by_rssi:
+        order = np.empty(best.size, np.int32)
+        shuffle(order, key)  # or an idle channel's users would pile up on the first candidates
+        sort_by(order, level_mw)
+        for quiet in order[:needed]:
+            best[quiet] = True
+    return best.reshape(rsrp_mw.shape)
+
+
+@inline
+def repeats_in(rules: Selection, slot: int, first: int, slots: int) -> range:
+    """The rows of a window whose resources meet that slot, at once or a whole period apart."""
+    if rules.period:
+        return range((slot - first) % rules.period, slots, rules.period)
+    return range(max(slot - first, 0), min(slot - first + 1, slots), 1)
+
+
+@inline
+def _mark_unmonitored(
+    rules: Selection, rssi_mw: Singles, now: int, first: int, rsrp_mw: Floats
+) -> None:
+    """Step 5: in a slot in which it sent, anybody may have reserved any allowed period."""
+    for period in rules.allowed_periods:
+        for past in range(now - min(period, rules.sensing_window), now):
+            if rssi_mw[past % rssi_mw.shape[0], 0] < 0.0:
+                for row in repeats_in(rules, past + period, first, rsrp_mw.shape[0]):
+                    rsrp_mw[row] = np.inf
+
+
+@inline
+def _mark_reserved(
+    rules: Selection, reserved_mw: Singles, now: int, first: int, width: int, rsrp_mw: Floats
+) -> None:
+    """Step 6. A control message announces its resources for one period only."""
+    for slot in range(now, now + reserved_mw.shape[0]):
+        heard_ago = now + rules.period - slot
+        if heard_ago > rules.sensing_window or 0 < heard_ago <= rules.unread_slots:
+            continue
+        reserved = reserved_mw[slot % reserved_mw.shape[0]]
+        for row in repeats_in(rules, slot, first, rsrp_mw.shape[0]):
+            for start in range(rsrp_mw.shape[1]):
+                for subchannel in range(start, start + width):
+                    rsrp_mw[row, start] = max(rsrp_mw[row, start], reserved[subchannel])
+
+
+@inline
+def _count_up_to(rsrp_mw: Floats, threshold_mw: float) -> int:
+    count = 0
+    for value_mw in rsrp_mw.flat:
+        count += value_mw <= threshold_mw
+    return count
+
+
+@inline
+def _mean_rssi_mw(
+    rules: Selection, rssi_mw: Singles, now: int, slot: int, start: int, width: int
+) -> float:
+    """Step 8: the linear mean over the monitored slots 100 ms, or a shorter period, apart."""
+    step, total_mw, samples = min(rules.period, 100 * rules.slots_per_ms), 0.0, 0
+    for past in range(slot - step, now - rules.sensing_window - 1, -step):
+        heard_mw = rssi_mw[past % rssi_mw.shape[0]]
+        if past < now and heard_mw[0] > 0.0:
+            for subchannel in range(start, start + width):
+                total_mw += heard_mw[subchannel]
+            samples += width
+    return total_mw / max(samples, 1)
