@@ -1,6 +1,7 @@
 """Timing whole commands, as a user runs them."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,8 @@ import psutil
 
 from sumo_net.binaries import binary, environment
 
-TWIN = [sys.executable, "-m", "twin"]
+TWIN = [sys.executable, "-P", "-m", "twin"]
+CHECKOUT = Path(__file__).parents[2]
 
 
 class Measured(NamedTuple):
@@ -31,11 +33,13 @@ class Measured(NamedTuple):
         return self.summary["timing"]["wall_s"] / self.stepping_s
 
 
-def twin_run(*arguments):
+def twin_run(*arguments, source=CHECKOUT):
+    """`source` is the folder that holds the package."""
+    env = os.environ | {"PYTHONPATH": str(source)}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "run")
         command = [*TWIN, "run", "--out", str(out), *map(str, arguments)]
-        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, env=env), 0
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
