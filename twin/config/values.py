@@ -18,9 +18,7 @@ from twin.errors import ParameterError
 BUILT_IN_SCENARIOS = ("urban", "freeway")
 
 _UNSET = ("", "none", "null", "unset")
-_TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
-    ("false", "no", "off", "0"), False
-)
+_TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 _SUMO_INPUT_OPTION = re.compile(r"-[nrawg]|--(net|routes|additional|load-state|.*-files?)")
 
 
@@ -87,9 +85,7 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
     if origin is tuple:
         return _sequence(key, value, arguments)
     if kind is bool:
-        if (word := str(value).lower()) not in _TRUTH:
-            raise ParameterError(f"{key} must be true or false, not {show(value)}")
-        return _TRUTH[word]
+        return read_flag(key, value)
     if kind in (int, float):
         return _number(key, value, kind)
     if isinstance(value, bool) and key == "sumo.options":
@@ -99,6 +95,12 @@ def _convert(key: str, value: Any, kind: Any) -> Any:
     if value == "" and key != "sumo.options":
         raise ParameterError(f"{key} is empty: give it a value, or leave it out")
     return str(value)
+
+
+def read_flag(key: str, value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in (*_TRUE, *_FALSE):
+        raise ParameterError(f"{key} must be true or false, not {show(value)}")
+    return word in _TRUE
 
 
 def _choice(key: str, value: Any, choices: tuple[str, ...]) -> str:

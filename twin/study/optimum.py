@@ -11,6 +11,7 @@ import polars as pl
 from twin.config import Resolved, Settings, with_changes
 from twin.controller.problem import Pairs, Problem, Scheduler
 from twin.controller.schedulers import BUILT_IN, find_scheduler, scheduler_of
+from twin.controller.schedulers.calling import CellByCell
 from twin.errors import ParameterError
 from twin.simulation import Simulation
 
@@ -101,14 +102,8 @@ def solve(case: Problem, schedulers: dict[str, Scheduler]) -> pl.DataFrame:
     """A row for each scheduler. `optimum` is an upper bound on it unless `proven`."""
     rows = []
     for name, scheduler in schedulers.items():
-        answer = scheduler(case)
-        try:
-            if broken := case.violation(answer):
-                raise ParameterError(f"it broke a constraint: {broken}")
-        except ParameterError as error:
-            where = f"scheduler {name}, cycle {case.cycle}, cell {case.cell}"
-            raise ParameterError(f"{where}: {error}") from None
-        rows.append((name, case.objective(answer), getattr(answer, "gap", None)))
+        answer = CellByCell(scheduler, name)(case)  # which checks the constraints
+        rows.append((name, case.objective(answer), answer.gap))
     _, best, gap = rows[list(schedulers).index("exact")]
     return pl.DataFrame(
         {

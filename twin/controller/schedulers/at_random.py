@@ -26,11 +26,8 @@ def _at_random(cells: Cells, choice: Choice, share: int, shares: int) -> None:
         if not anyone_asks(cells, cell):
             continue
         instance = instance_of(cells, cell)
-        matching = empty_matching(instance)
-        turns, drawn = (
-            np.empty(instance.demand.size, np.int32),
-            np.empty(matching.holders.size, np.int32),
-        )
+        matching, turns = empty_matching(instance), np.empty(instance.demand.size, np.int32)
+        drawn = np.empty(matching.holders.size, np.int32)
         shuffle(turns, derive(instance.key, _TURNS))
         take_empty_dedicated(instance, matching, turns, drawn)
         for may_share in (False, True):
@@ -49,9 +46,8 @@ def _draw_resources(
         count, key = 0, mix(key)
         for resource in range(matching.holders.size):
             free[count] = resource
-            count += (may_share or matching.holders[resource] == 0) and may_join(
-                instance, matching, user, resource
-            )
+            is_wanted = may_share or matching.holders[resource] == 0
+            count += is_wanted and may_join(instance, matching, user, resource)
         if count == 0:
             return
         add(instance, matching, user, signed(free[below(key, count)]))

@@ -32,11 +32,10 @@ class Discs(NamedTuple):
 
 @entry
 def no_discs(instance: Instance) -> Discs:
-    places = (
-        instance.rules.subchannels - instance.rules.dedicated
-    ) * instance.rules.users_per_resource
-    disc = np.empty((instance.rules.subframes, min(places, instance.demand.size) + 1), _DISC)
-    return Discs(disc, np.zeros(instance.rules.subframes, np.int32))
+    rules = instance.rules
+    places = (rules.subchannels - rules.dedicated) * rules.users_per_resource
+    disc = np.empty((rules.subframes, min(places, instance.demand.size) + 1), _DISC)
+    return Discs(disc, np.zeros(rules.subframes, np.int32))
 
 
 @kernel

@@ -43,9 +43,8 @@ def _best_resource(instance: Instance, matching: Matching, user: int) -> int:
     best, best_sinr, best_lot = -1, -1.0, 0
     for resource in range(matching.holders.size):
         if may_join(instance, matching, user, resource):
-            sinr = joining_signal_mw(instance, matching, user, resource) / disturbance_mw(
-                instance, matching, user, resource
-            )
+            signal_mw = joining_signal_mw(instance, matching, user, resource)
+            sinr = signal_mw / disturbance_mw(instance, matching, user, resource)
             lot = resource_lot(instance, resource) if sinr >= best_sinr else 0
             if (sinr, lot) > (best_sinr, best_lot):
                 best, best_sinr, best_lot = resource, sinr, lot

@@ -131,9 +131,8 @@ def power_share(
     """The part of its power that a user puts on each resource, if it held `more` of them."""
     if not instance.rules.share_power:
         return 1.0
-    return 1.0 / float(
-        matching.dedicated[subframe, user] + matching.unlicensed[subframe, user] + more
-    )
+    held = matching.dedicated[subframe, user] + matching.unlicensed[subframe, user]
+    return 1.0 / float(held + more)
 
 
 @inline
@@ -158,9 +157,8 @@ def put_on_trial(instance: Instance, matching: Matching, user: int, resource: in
     """Seat a user in the resource's spare slot, with its links to and from the holders."""
     trial = matching.holders[resource]
     matching.holder[resource, trial] = user
-    matching.cross_mw[resource, trial, trial] = matching.signal_mw[signal_row(instance, resource)][
-        user
-    ]
+    signal_mw = matching.signal_mw[signal_row(instance, resource)]
+    matching.cross_mw[resource, trial, trial] = signal_mw[user]
     for slot in range(trial):
         holder = matching.holder[resource, slot]
         matching.cross_mw[resource, slot, trial] = received_mw(instance, holder, user, resource)
@@ -187,15 +185,12 @@ def _worth_if(
             if slot != without:
                 sender = matching.holder[resource, slot]
                 more = int(sender == joins) - int(sender == leaves)
-                power_mw = (
-                    power_share(instance, matching, sender, subframe, more)
-                    * matching.cross_mw[resource, slot, own]
-                )
+                share = power_share(instance, matching, sender, subframe, more)
+                power_mw = share * matching.cross_mw[resource, slot, own]
                 signal_mw += power_mw * (slot == own)
                 noise_mw += power_mw * (slot != own)
-        total += instance.weight[matching.holder[resource, own]] * (
-            signal_mw / noise_mw >= instance.rules.threshold
-        )
+        is_active = signal_mw / noise_mw >= instance.rules.threshold
+        total += instance.weight[matching.holder[resource, own]] * is_active
     return total
 
 
@@ -209,26 +204,18 @@ def worth_change(
     """
     leaves = NOBODY if slot == NO_SLOT else matching.holder[resource, slot]
     slots = matching.holders[resource] + (joins != NOBODY)
-    change = (
-        _worth_if(instance, matching, resource, slots, slot, joins, leaves)
-        - matching.worth[resource]
-    )
+    worth = _worth_if(instance, matching, resource, slots, slot, joins, leaves)
+    change, subframe = worth - matching.worth[resource], subframe_of(instance, resource)
     if instance.rules.share_power:
         # Both users' power changes on their other resources of the subframe, too.
         for user in (signed(joins), signed(leaves)):
             for k in range(0 if user == NOBODY else matching.held[user]):
                 other = matching.resource[user, k]
                 counted = user == leaves and slot_of(matching, joins, other) != NO_SLOT
-                if (
-                    other == resource
-                    or counted
-                    or subframe_of(instance, other) != subframe_of(instance, resource)
-                ):
-                    continue
-                worth = _worth_if(
-                    instance, matching, other, matching.holders[other], NO_SLOT, joins, leaves
-                )
-                change += worth - matching.worth[other]
+                if other != resource and not counted and subframe_of(instance, other) == subframe:
+                    holders = matching.holders[other]
+                    worth = _worth_if(instance, matching, other, holders, NO_SLOT, joins, leaves)
+                    change += worth - matching.worth[other]
     return float(change)
 
 
@@ -247,9 +234,8 @@ def penalty_change(
         old_disc = matching.holder[resource, slot]
     if new_disc == old_disc:
         return 0.0
-    return instance.rules.penalty * area_change_m2(
-        instance, matching.discs, subframe, new_disc, old_disc, False
-    )
+    area_m2 = area_change_m2(instance, matching.discs, subframe, new_disc, old_disc, False)
+    return instance.rules.penalty * area_m2
 
 
 @kernel
@@ -300,8 +286,7 @@ def _recount(instance: Instance, matching: Matching, user: int, resource: int, m
 
 @inline
 def _renew_worth(instance: Instance, matching: Matching, resource: int) -> float:
-    before = matching.worth[resource]
-    matching.worth[resource] = _worth_if(
-        instance, matching, resource, matching.holders[resource], NO_SLOT, NOBODY, NOBODY
-    )
-    return float(matching.worth[resource] - before)
+    worth, slots = matching.worth, matching.holders[resource]
+    before = worth[resource]
+    worth[resource] = _worth_if(instance, matching, resource, slots, NO_SLOT, NOBODY, NOBODY)
+    return float(worth[resource] - before)

@@ -12,10 +12,10 @@ import numpy as np
 
 from twin.config import Settings
 from twin.controller.evaluation import areas_m2
-from twin.controller.problem import Pairs, Problem, as_allocation
-from twin.controller.schedulers import find_scheduler
+from twin.controller.problem import Pairs, Problem
+from twin.controller.schedulers import BUILT_IN
+from twin.controller.schedulers.calling import CellByCell
 from twin.controller.schedulers.dvrma import dvrma_history
-from twin.errors import TwinError
 from twin.numerics.arrays import Floats
 from twin.numerics.units import db_to_linear
 from twin.simulation import Simulation
@@ -81,11 +81,7 @@ def solve(problem: Problem, variant: Variant, map_m2: float) -> dict[str, float]
     )
     is_open = instance.unlicensed_open & (variant.mode == "shared")
     problem = replace(problem, instance=instance._replace(rules=rules, unlicensed_open=is_open))
-    allocation = as_allocation(find_scheduler(variant.scheduler, time_limit_s=1.0)(problem))
-    if broken := problem.violation(allocation):
-        raise TwinError(
-            f"{variant.scheduler} broke a constraint in cycle {problem.cycle}: {broken}"
-        )
+    allocation = CellByCell(BUILT_IN[variant.scheduler], variant.scheduler)(problem)  # checked
     user, resource = problem.pairs(allocation)
     penalty_m2, union_m2 = areas_m2(problem.instance, user, resource)
     active = problem.sinr(allocation) >= problem.sinr_threshold

@@ -27,9 +27,7 @@ def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, An
         group, _, last = metric.rpartition(".")
         # How long a list is depends on the point.
         is_item = last.isdecimal() and any(key.startswith(f"{group}.") for key in known)
-        is_item &= not group.endswith("by_distance") or (
-            last.isdecimal() and int(last) % BIN_M == 0
-        )
+        is_item = is_item and not (group.endswith("by_distance") and int(last) % BIN_M)
         if not known or metric in known or is_item:
             continue
         if members := sorted(key for key in known if key.startswith(f"{metric}.")):

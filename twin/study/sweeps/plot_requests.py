@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from twin.config import KEYS, SettingsFile
 from twin.config.keys import fold
-from twin.config.values import show
+from twin.config.values import read_flag, show
 from twin.errors import ParameterError
 
 _PLOT_KEYS = ("x", "y", "lines", "panels", "name", "title", "x_label", "y_label", "log_x", "log_y")
@@ -85,10 +85,3 @@ def read_names(key: str, value: Any) -> tuple[str, ...]:
     if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
         raise ParameterError(f'{key} takes dotted names such as "vanet.cbr", not {show(value)}')
     return tuple(dict.fromkeys(fold(name) for name in names))
-
-
-def read_flag(key: str, value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ParameterError(f"{key} must be true or false, not {show(value)}")
-    return word in ("true", "yes", "on", "1")

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from twin.config import KEYS, Settings, SettingsFile, canonical_key, flatten, read_file, resolve
 from twin.config.keys import fold, leaves
-from twin.config.values import clean, show
+from twin.config.values import clean, read_flag, show
 from twin.errors import ParameterError
 from twin.study.sweeps.metrics import DEFAULT_METRICS
-from twin.study.sweeps.plot_requests import Plot, at, read_flag, read_names, read_plot
+from twin.study.sweeps.plot_requests import Plot, at, read_names, read_plot
 from twin.study.sweeps.points import InputFiles, Point
 
 MAX_POINTS = 100_000

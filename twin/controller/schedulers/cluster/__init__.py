@@ -76,16 +76,13 @@ def _turns(instance: Instance) -> Indices:
 @entry
 def _left_out(instance: Instance, turns: Indices) -> Floats:
     """The weights of the requests that the dedicated band has no place for, heaviest first."""
-    weights, count = np.empty(turns.size * instance.rules.resources_per_user), 0
+    rules = instance.rules
+    weights, count = np.empty(turns.size * rules.resources_per_user), 0
     for user in turns:
         for _ in range(instance.demand[user]):
             weights[count] = instance.weight[user]
             count += 1
-    return weights[
-        instance.rules.subframes
-        * instance.rules.dedicated
-        * instance.rules.users_per_resource : count
-    ]
+    return weights[rules.subframes * rules.dedicated * rules.users_per_resource : count]
 
 
 @kernel

@@ -74,10 +74,9 @@ def grow_clusters(instance: Instance, seats: Seats, near: Neighbours, left_out: 
         for t in range(instance.rules.subframes):
             growth.wish[user, t] = unlicensed * (t >= instance.unlicensed_from[user])
     # Weak links block places, but where users are scarce they are needed to fill them.
-    for user, hardiness in enumerate(
-        _hardiness(instance, seats) if spare_places <= 0 else np.ones(users)
-    ):
-        growth.user[user].hardiness = hardiness
+    hardiness = _hardiness(instance, seats) if spare_places <= 0 else np.ones(users)
+    for user in range(users):
+        growth.user[user].hardiness = hardiness[user]
     return _grow(instance, seats, near, growth, left_out)
 
 
@@ -113,9 +112,8 @@ def _grow(
                 _rescore(seats, near, growth, signed(near.neighbour[user, n].user), worth)
         else:
             # With less to send at once, a user that shares its power may still get through.
-            growth.wish[user, t] = max(
-                found * (found < size), size // 2 * instance.rules.share_power
-            )
+            halved = size // 2 * instance.rules.share_power
+            growth.wish[user, t] = max(found * (found < size), halved)
             state.failures += 1
             state.room *= state.failures < _PATIENCE
     return tried
@@ -125,10 +123,8 @@ def _grow(
 def _hardiness(instance: Instance, seats: Seats) -> Floats:
     """For each user, the share of others whose interference it could bear from all other places."""
     resource = instance.rules.subframes // 2 * instance.rules.subchannels
-    signal_mw, places = (
-        seats.signal_mw[signal_row(instance, resource)],
-        instance.rules.users_per_resource - 1,
-    )
+    signal_mw = seats.signal_mw[signal_row(instance, resource)]
+    places = instance.rules.users_per_resource - 1
     borne, row_mw = np.zeros(instance.demand.size), np.empty(instance.demand.size)
     for k in range(_SAMPLES):
         other = below(derive(instance.key, -1 - k), instance.demand.size)
@@ -142,13 +138,9 @@ def _hardiness(instance: Instance, seats: Seats) -> Floats:
 
 @inline
 def _bundle_size(seats: Seats, growth: _Growth, user: int, subframe: int) -> int:
-    size = min(
-        signed(min(growth.wish[user, subframe], seats.spare[user] - 1)),
-        growth.subframe[subframe].room,
-    )
-    return signed(
-        min(size, growth.subframe[subframe].v2i_room) if growth.user[user].is_v2i else size
-    )
+    state = growth.subframe[subframe]
+    size = min(signed(min(growth.wish[user, subframe], seats.spare[user] - 1)), state.room)
+    return signed(min(size, state.v2i_room) if growth.user[user].is_v2i else size)
 
 
 @inline
@@ -205,17 +197,15 @@ def _score(
     if own_size <= 0:
         return 0.0
     places = float(own_size)
-    gain = _prize(growth, user, own_size, worth) - added_penalty(
-        near, seats.holds[UNLICENSED, subframe], user
-    )
+    gain = _prize(growth, user, own_size, worth)
+    gain -= added_penalty(near, seats.holds[UNLICENSED, subframe], user)
     for n in range(near.disc[user].neighbours):
         neighbour = near.neighbour[user, n]
         follower = signed(neighbour.user)
         size = 0 if neighbour.is_earlier else _bundle_size(seats, growth, follower, subframe)
         if 0 < size <= growth.subframe[subframe].room - places:
-            more = (
-                _prize(growth, follower, size, worth) - near.disc[follower].cost + neighbour.overlap
-            )
+            alone = _prize(growth, follower, size, worth) - near.disc[follower].cost
+            more = alone + neighbour.overlap
             if more * places > gain * size:
                 chance = growth.user[follower].hardiness
                 gain, places = gain + chance * more, places + chance * size

@@ -50,12 +50,8 @@ class Seats(NamedTuple):
 
 @entry
 def empty_seats(instance: Instance) -> Seats:
-    rules, users, slots = (
-        instance.rules,
-        instance.demand.size,
-        instance.rules.users_per_resource + 1,
-    )
-    resources = rules.subframes * rules.subchannels
+    rules, users = instance.rules, instance.demand.size
+    resources, slots = rules.subframes * rules.subchannels, rules.users_per_resource + 1
     seats = Seats(
         np.zeros(resources, _RESOURCE),
         np.zeros((resources, slots), _SEAT),
@@ -72,10 +68,8 @@ def empty_seats(instance: Instance) -> Seats:
     shuffle(seats.subframes, derive(instance.key, _ORDER))
     for resource in range(resources):
         place = seats.resource[resource]
-        place.subframe, place.band = (
-            subframe_of(instance, resource),
-            is_unlicensed(instance, resource),
-        )
+        place.subframe = subframe_of(instance, resource)
+        place.band = is_unlicensed(instance, resource)
         place.lot = below(derive(instance.key ^ _ORDER, resource), 1 << 30)
         if place.band == DEDICATED or instance.unlicensed_open[place.subframe]:
             seats.room[place.band, place.subframe] += rules.users_per_resource
@@ -85,11 +79,8 @@ def empty_seats(instance: Instance) -> Seats:
 @entry
 def seated_pairs(seats: Seats) -> tuple[Indices, Indices]:
     """Users and resources of all pairs, by resource."""
-    user, resource, count = (
-        np.empty(seats.seat.size, np.int32),
-        np.empty(seats.seat.size, np.int32),
-        0,
-    )
+    user, resource = np.empty(seats.seat.size, np.int32), np.empty(seats.seat.size, np.int32)
+    count = 0
     for r in range(seats.resource.size):
         for slot in range(seats.resource[r].holders):
             user[count], resource[count] = seats.seat[r, slot].user, r
@@ -150,14 +141,13 @@ def fits(
     If so, `join` seats it. `without` may be NOWHERE.
     """
     seat, trial = seats.seat[resource], seats.resource[resource].holders
+    cross_mw, is_v2i, threshold = seats.cross_mw, instance.is_v2i, instance.rules.threshold
     for slot in range(trial):
         holder = seat[slot].user
-        if holder == user or (
-            slot != without and instance.is_v2i[user] and instance.is_v2i[holder]
-        ):
+        if holder == user or (slot != without and is_v2i[user] and is_v2i[holder]):
             return False
     signal_mw = seats.signal_mw[signal_row(instance, resource)][user]
-    bearable_mw = share * signal_mw / instance.rules.threshold - instance.noise_mw[user]
+    bearable_mw = share * signal_mw / threshold - instance.noise_mw[user]
     if bearable_mw < 0.0:
         return False
     # The holders first: where room is left for long, it is because one of them bears little.
@@ -165,22 +155,17 @@ def fits(
         if slot == without:
             continue
         holder = seat[slot].user
-        seats.cross_mw[resource, trial, slot] = received_mw(instance, user, holder, resource)
-        disturbance_mw = instance.noise_mw[holder] + share * seats.cross_mw[resource, trial, slot]
+        cross_mw[resource, trial, slot] = received_mw(instance, user, holder, resource)
+        disturbance_mw = instance.noise_mw[holder] + share * cross_mw[resource, trial, slot]
         disturbance_mw += _interference_mw(seats, resource, slot, without)
-        if (
-            seat[slot].share * seats.cross_mw[resource, slot, slot]
-            < instance.rules.threshold * disturbance_mw
-        ):
+        if seat[slot].share * cross_mw[resource, slot, slot] < threshold * disturbance_mw:
             return False
     for slot in range(trial):
         if slot != without:
-            seats.cross_mw[resource, slot, trial] = received_mw(
-                instance, seat[slot].user, user, resource
-            )
-            bearable_mw -= seat[slot].share * seats.cross_mw[resource, slot, trial]
+            cross_mw[resource, slot, trial] = received_mw(instance, seat[slot].user, user, resource)
+            bearable_mw -= seat[slot].share * cross_mw[resource, slot, trial]
     seat[trial].user, seat[trial].share = user, share
-    seats.cross_mw[resource, trial, trial] = signal_mw
+    cross_mw[resource, trial, trial] = signal_mw
     return bool(bearable_mw >= 0.0)
 
 
@@ -231,9 +216,8 @@ def _bar_the_loud(instance: Instance, seats: Seats, resource: int) -> None:
     for slot in range(seats.resource[resource].holders):
         holder = seats.seat[resource, slot].user
         most_mw = _SURELY * seats.cross_mw[resource, slot, slot] / instance.rules.threshold
-        bearable_mw = (
-            most_mw - instance.noise_mw[holder] - _interference_mw(seats, resource, slot, slot)
-        )
+        others_mw = _interference_mw(seats, resource, slot, slot)
+        bearable_mw = most_mw - instance.noise_mw[holder] - others_mw
         received_column_mw(instance, holder, resource, seats.column_mw)
         is_v2i = instance.is_v2i[holder]
         for user in range(barred.size):
@@ -287,10 +271,8 @@ def next_share(instance: Instance, seats: Seats, user: int, subframe: int) -> fl
         slot = slot_of(seats, user, resource)
         if slot != NOWHERE:
             disturbance_mw = instance.noise_mw[user] + _interference_mw(seats, resource, slot, slot)
-            if (
-                share * seats.cross_mw[resource, slot, slot]
-                < instance.rules.threshold * disturbance_mw
-            ):
+            signal_mw = share * seats.cross_mw[resource, slot, slot]
+            if signal_mw < instance.rules.threshold * disturbance_mw:
                 return 0.0
     return share
 

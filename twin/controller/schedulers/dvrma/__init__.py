@@ -73,19 +73,11 @@ def _dvrma(cells: Cells, choice: Choice, log: Records, share: int, shares: int) 
         instance = instance_of(cells, cell)
         matching, turns = empty_matching(instance), np.empty(instance.demand.size, np.int32)
         shuffle(turns, derive(instance.key, _TURNS))
-        inactive, holding = (
-            np.zeros(matching.holders.size),
-            np.empty(instance.rules.resources_per_user, np.int32),
-        )
-        search = _Search(
-            no_preferences(instance), inactive, turns, np.zeros(1, _PROGRESS), log, holding
-        )
-        if (
-            not instance.rules.plan_is_outcome
-        ):  # sharing has a price that the objective does not see
-            take_empty_dedicated(
-                instance, matching, turns, np.empty(matching.holders.size, np.int32)
-            )
+        resources, lists = matching.holders.size, no_preferences(instance)
+        holding = np.empty(instance.rules.resources_per_user, np.int32)
+        search = _Search(lists, np.zeros(resources), turns, np.zeros(1, _PROGRESS), log, holding)
+        if not instance.rules.plan_is_outcome:  # then sharing costs more than the objective sees
+            take_empty_dedicated(instance, matching, turns, np.empty(resources, np.int32))
         _start_at_random(instance, matching, search)
         while True:
             _release(instance, matching, search)
@@ -117,10 +109,8 @@ def _start_at_random(instance: Instance, matching: Matching, search: _Search) ->
         if may_join(instance, matching, user, resource):
             add(instance, matching, user, resource)
     for resource in range(matching.holders.size):
-        for slot in range(matching.holders[resource]):
-            _note(
-                instance, matching, search, signed(matching.holder[resource, slot]), resource, True
-            )
+        for holder in matching.holder[resource, : matching.holders[resource]]:
+            _note(instance, matching, search, signed(holder), resource, True)
 
 
 @kernel
@@ -240,9 +230,8 @@ def _release_from(
     user, subframe = signed(matching.holder[resource, slot]), subframe_of(instance, resource)
     if is_needed_anchor(instance, matching, user, resource):
         return
-    rise = worth_change(instance, matching, resource, NOBODY, slot) - penalty_change(
-        instance, matching, resource, NOBODY, slot
-    )
+    rise = worth_change(instance, matching, resource, NOBODY, slot)
+    rise -= penalty_change(instance, matching, resource, NOBODY, slot)
     if rise >= -_ROUNDING:
         search.progress[0].moves += 1
         remove(instance, matching, user, resource)

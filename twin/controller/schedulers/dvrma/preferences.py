@@ -134,11 +134,8 @@ def _list_dedicated(
     lot = resource_lot(instance, resource)
     for user in range(row.size):
         sinr = signal_mw[user] / total_mw[user]
-        listed = (
-            (sinr >= instance.rules.threshold)
-            & (lists.claim[user] > bar)
-            & (not incompatible[user])
-        )
+        has_chance = (lists.claim[user] > bar) & (not incompatible[user])
+        listed = (sinr >= instance.rules.threshold) & has_chance
         row[user] = _entry(sinr, lot, resource) if listed else END_OF_LIST
 
 
@@ -147,25 +144,18 @@ def _list_unlicensed(
     instance: Instance, matching: Matching, lists: Preferences, first_row: int
 ) -> int:
     """Few users have an anchor in any one subframe, so their links are taken one by one."""
-    rows = first_row
+    rules, rows = instance.rules, first_row
     for user in range(instance.demand.size):
         row = first_row
         for k in range(matching.held[user] if lists.claim[user] > 0.0 else 0):
             subframe = subframe_of(instance, matching.resource[user, k])
-            if not unlicensed_allowed(instance, user, subframe) or _came_before(
-                instance, matching, user, k
-            ):
+            is_open = unlicensed_allowed(instance, user, subframe)
+            if not is_open or _came_before(instance, matching, user, k):
                 continue
-            first = subframe * instance.rules.subchannels
-            for resource in range(
-                first + instance.rules.dedicated, first + instance.rules.subchannels
-            ):
-                hopeless = lists.claim[user] <= lists.bar[resource]
-                if (
-                    hopeless
-                    or lists.incompatible[resource, user]
-                    or _holds(matching, user, resource)
-                ):
+            first = subframe * rules.subchannels
+            for resource in range(first + rules.dedicated, first + rules.subchannels):
+                barred = lists.claim[user] <= lists.bar[resource]
+                if barred or lists.incompatible[resource, user] or _holds(matching, user, resource):
                     continue
                 signal_mw = joining_signal_mw(instance, matching, user, resource)
                 sinr = signal_mw / disturbance_mw(instance, matching, user, resource)
@@ -173,9 +163,8 @@ def _list_unlicensed(
                     if row == rows:
                         lists.entry[rows] = END_OF_LIST
                         rows += 1
-                    lists.entry[row, user] = _entry(
-                        sinr, resource_lot(instance, resource), resource
-                    )
+                    lot = resource_lot(instance, resource)
+                    lists.entry[row, user] = _entry(sinr, lot, resource)
                     row += 1
     return rows
 
