@@ -53,7 +53,7 @@ def urban(
     seed: int = 0,
     force: bool = False,
 ) -> Path:
-    """Write the urban grid with its buildings into `out`; return the path of urban.sumocfg.
+    """Write the urban grid of TR 36.885 A.1.2 into `out`; return the path of urban.sumocfg.
 
     Args:
         speed_kmh: The nominal speed; with traffic lights, the speed limit.
@@ -97,7 +97,7 @@ def freeway(
     seed: int = 0,
     force: bool = False,
 ) -> Path:
-    """Write the freeway into `out`; return the path of freeway.sumocfg.
+    """Write the freeway of TR 36.885 A.1.2 into `out`; return the path of freeway.sumocfg.
 
     Three 4 m lanes each way run along x, from 0 to `length_m`, with a U-turn at each end.
     `vehicles_per_km` counts all six lanes; the other arguments are those of `urban`.

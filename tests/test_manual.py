@@ -6,6 +6,7 @@ import subprocess
 import sys
 from itertools import product
 from pathlib import Path
+from pkgutil import resolve_name
 
 import polars as pl
 
@@ -95,3 +96,14 @@ def test_the_pages_that_code_and_experiments_name_exist():
         for name in re.findall(r"docs/[\w-]+\.md", file.read_text(encoding="utf-8"))
     }
     assert named and [name for name in named if not (ROOT / name).is_file()] == []
+
+
+def test_each_equation_leads_to_functions_that_cite_it():
+    rows = re.findall(r"^\| \((\d+)\) \|(.*)", prose(ROOT / "docs" / "model.md"), re.MULTILINE)
+    assert [int(number) for number, _ in rows] == list(range(3, 20))
+    for number, row in rows:
+        functions = re.findall(r"\[`([\w.]+)`\]\(\.\./([\w/]+?)(?:/__init__)?\.py\)", row)
+        assert functions, number
+        for name, file in functions:
+            function = resolve_name(f"{file.replace('/', '.')}:{name}")
+            assert f"equation ({number})" in function.__doc__, name

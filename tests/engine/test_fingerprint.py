@@ -1,16 +1,21 @@
-"""`paper` gives the tables that it gave before. A match shows no change, not a right result.
+"""Both presets give the tables that they gave before. A match shows no change, not a right result.
 
 Only whole numbers and names are hashed, so the last bits of a maths library do not matter.
-If a change is meant, say in its commit why the tables move.
+If a change is meant, say in its commit why the tables move, and renew the file:
+
+    python -m tests.engine.test_fingerprint
 """
 
+import csv
 import hashlib
 import math
+from pathlib import Path
 
 import pytest
 
-from tests.made_up_traffic import Car, drive
+from tests.made_up_traffic import Car, block, drive
 
+STORED = Path(__file__).with_name("fingerprints.csv")
 CARS = [
     Car(
         f"car{k}",
@@ -21,6 +26,7 @@ CARS = [
     )
     for k in range(500)
 ]
+BUILDINGS = [block(x, y, x + 120, y + 80) for x in (-400, -60, 280) for y in (-300, 200)]
 HASHED = {
     "vehicles": ["step", "vehicle", "role", "peer"],
     "allocations": ["cycle", "subframe", "subchannel", "channel", "vehicle", "active"],
@@ -28,42 +34,32 @@ HASHED = {
     "duty_cycles": ["channel", "idle", "wait_us"],
     "packets": ["step", "vehicle", "size_bytes", "outcome", "receivers", "received"],
 }
-SUMMED = [("allocations", "sinr_db"), ("cycles", "objective"), ("duty_cycles", "sensed_dbm")]
-EXPECTED = {
-    "dvrma": {
-        "vehicles": "bce4bbc62c3d",
-        "allocations": "fedbc02e2e24",
-        "cycles": "860bb491929a",
-        "duty_cycles": "eed424ea151a",
-        "packets": "55ba09e51d3d",
-        "sinr_db": 267441.677,
-        "objective": 8572.728,
-        "sensed_dbm": -467.006,
-    },
-    "greedy": {
-        "vehicles": "bce4bbc62c3d",
-        "allocations": "9090690cdda9",
-        "cycles": "d1c2128a6a69",
-        "duty_cycles": "eed424ea151a",
-        "packets": "55ba09e51d3d",
-        "sinr_db": 321556.423,
-        "objective": 6768.977,
-        "sensed_dbm": -467.006,
-    },
-}
+SUMMED = {"sinr_db": "allocations", "objective": "cycles", "sensed_dbm": "duty_cycles"}
 
 
-def fingerprint(scheduler):
-    run, found = drive(CARS, steps=3, scheduler=scheduler), {}
+def stored():
+    return list(csv.DictReader(STORED.read_text().splitlines()))
+
+
+def fingerprint(row):
+    found = {name: row[name] for name in ("preset", "scheduler", "scheme")}
+    settings = {"scheduler.name": row["scheduler"], "coexistence.scheme": row["scheme"]}
+    run = drive(CARS, settings, steps=3, buildings=BUILDINGS, preset=row["preset"])
     for table, columns in HASHED.items():
         rows = getattr(run, table).select(columns).sort(columns).rows()
         found[table] = hashlib.sha256(repr(rows).encode()).hexdigest()[:12]
-    return found | {
-        column: getattr(run, table)[column].cast(float).sum() for table, column in SUMMED
-    }
+    for column, table in SUMMED.items():
+        found[column] = round(getattr(run, table)[column].cast(float).sum(), 3)
+    return found
 
 
-@pytest.mark.parametrize("scheduler", EXPECTED)
-def test_the_tables_of_paper_stay_as_they_are(scheduler):
-    sums = {column: pytest.approx(EXPECTED[scheduler][column], rel=1e-5) for _, column in SUMMED}
-    assert fingerprint(scheduler) == EXPECTED[scheduler] | sums
+@pytest.mark.parametrize("row", stored(), ids=lambda row: "-".join([*row.values()][:3]))
+def test_the_tables_stay_as_they_are(row):
+    sums = {column: pytest.approx(float(row[column]), rel=1e-5) for column in SUMMED}
+    assert fingerprint(row) == row | sums
+
+
+if __name__ == "__main__":
+    renewed = [fingerprint(row) for row in stored()]
+    lines = [renewed[0].keys(), *(row.values() for row in renewed)]
+    STORED.write_text("".join(",".join(map(str, line)) + "\n" for line in lines))

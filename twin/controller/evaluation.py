@@ -22,7 +22,7 @@ KEPT, TWICE, TOO_MANY_RESOURCES, TOO_MANY_USERS, TWO_V2I, CLOSED, NO_ANCHOR = ra
 
 @entry
 def planned_sinr(instance: Instance, user: Indices, resource: Indices) -> tuple[Floats, Floats]:
-    """Each pair's SINR, equations (9) and (10), and its share of the user's power."""
+    """Each pair's SINR, by equation (9) or equation (10), and its share of the user's power."""
     share = np.ones(user.size)
     if instance.rules.share_power:
         in_subframe = np.zeros((instance.rules.subframes, instance.demand.size), np.int32)
@@ -76,7 +76,7 @@ def areas_m2(instance: Instance, user: Indices, resource: Indices) -> tuple[floa
 
 @entry
 def first_violation(instance: Instance, user: Indices, resource: Indices) -> tuple[int, int]:
-    """The first of the constraints (15a) to (15d) that is broken, or KEPT, and the pair.
+    """The first constraint of equation (15) that is broken, or KEPT, and the pair.
 
     (15d) asks for a dedicated resource in every subframe, which T > S rules out. In its place
     stands the anchor, condition 6 of the paper's matching.

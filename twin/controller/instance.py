@@ -133,7 +133,7 @@ def _band(instance: Instance, resource: int) -> int:
 
 @inline
 def received_mw(instance: Instance, sender: int, listener: int, resource: int) -> float:
-    """Equations (2) and (3): from `sender`'s transmitter at full power to `listener`'s receiver."""
+    """Equation (2), with the gain of equation (3): from `sender`, at full power, to `listener`."""
     power_mw = instance.rx_scale_mw[listener]
     if instance.rules.exponent > 0:
         distance_m2 = _distance_m2(instance, sender, listener, subframe_of(instance, resource))

@@ -157,7 +157,7 @@ class Problem:
         return evaluation.areas_m2(self.instance, *self.pairs(allocation))[0]
 
     def objective(self, allocation: Pairs) -> float:
-        """Equation (15): active pairs − λ · penalty area."""
+        """The objective of equation (15): active pairs − λ · penalty area."""
         allocation = as_allocation(allocation)
         active = np.count_nonzero(self.sinr(allocation) >= self.sinr_threshold)
         return int(active) - self.penalty * self.penalty_area_m2(allocation)

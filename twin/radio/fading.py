@@ -15,5 +15,5 @@ def sender_key(transmitter: int, cycle: int, subchannel: int) -> int:
 
 @inline
 def fade(sender: int, receiver: int) -> float:
-    """|h0|² from a `sender_key` and the receiver's own key."""
+    """|h0|² of equation (3), from a `sender_key` and the receiver's own key."""
     return exponential(mix(sender ^ receiver))

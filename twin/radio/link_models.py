@@ -22,7 +22,7 @@ class LinkModel(NamedTuple):
 
 
 def threshold(sinr_db: float) -> LinkModel:
-    """Equation (13): a transmission succeeds from γth."""
+    """β of equation (13): a transmission succeeds from γth."""
     return LinkModel(db_to_linear(sinr_db), False, np.zeros(0), np.zeros(0))
 
 

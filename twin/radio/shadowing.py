@@ -28,7 +28,7 @@ def held(link: int, travelled: float, process: int) -> int:
 
 @inline
 def shadow(link: int, travelled: float) -> float:
-    """Gaussian with unit variance, and the correlation exp(−Δ travelled)."""
+    """Gaussian with unit variance, and the correlation exp(−Δ travelled): TR 36.885 A.1.4."""
     total = bell(held(link, travelled * (1.0 / _HOLDS[0]), 0))
     total += bell(held(link, travelled * (1.0 / _HOLDS[1]), 1))
     total += bell(held(link, travelled * (1.0 / _HOLDS[2]), 2))

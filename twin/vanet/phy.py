@@ -11,7 +11,7 @@ SIFS_US = 32
 SYMBOL_US = 8
 PREAMBLE_US = 40  # with the SIGNAL field
 
-# (AIFSN, CWmin). A broadcast is never retried, so the window never grows.
+# (AIFSN, CWmin) outside a BSS, IEEE 802.11-2016 Table 9-138. A broadcast is never retried.
 ACCESS_CATEGORIES = {"vo": (2, 3), "vi": (3, 7), "be": (6, 15), "bk": (9, 15)}
 
 # By rate in Mbit/s, as WiLabV2Xsim derives them.

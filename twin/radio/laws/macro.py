@@ -12,7 +12,7 @@ _FRIIS_DB = 20.0 * math.log10(4.0 * math.pi / 0.299792458)  # free space over 1 
 
 @inline
 def macro_db(log_distance: float, log_carrier: float) -> float:
-    """128.1 + 37.6 log(d / km) is TR 36.942's formula at 2 GHz, whose carrier term is 21 log f.
+    """TR 36.885 A.1.4's 128.1 + 37.6 log(d / km) at 2 GHz, with TR 36.942's carrier term.
 
     Unlike the reports', the loss is never less than in free space.
     """

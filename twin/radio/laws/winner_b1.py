@@ -9,7 +9,7 @@ from twin.radio.paths import Paths, Propagation
 
 @inline
 def winner_los_db(distance_m: float, log_carrier: float, antenna_m: float) -> float:
-    """WINNER+ B1 in line of sight, as TR 36.885 uses it."""
+    """WINNER+ B1 in line of sight, as TR 36.885 A.1.4 uses it."""
     height_m = antenna_m - 1.0  # above the traffic that reflects the second ray
     distance_m = max(distance_m, 3.0)
     breakpoint_m = 4.0 * height_m * height_m * from_db(10.0 * log_carrier) / 0.3
