@@ -19,7 +19,8 @@ class Ages(NamedTuple):
 
 
 def ages_for(links: Links) -> Ages:
-    fresh_us, heard_us = np.empty((2, links.target.size), np.int64)
+    # A reception that began on a near link may end, after a refresh, on one that is not.
+    fresh_us, heard_us = np.empty(links.target.size, np.int64), np.full(links.target.size, NEVER)
     return Ages(fresh_us, heard_us, np.empty_like(links.target), np.zeros_like(links.start))
 
 
