@@ -32,10 +32,10 @@ def test_the_command_sets_every_scheduler_beside_the_optimum(tmp_path, capsys):
         main([*arguments.split(), *own])
     assert ended.value.code == 0
     rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines()[3:]}
-    assert list(rows) == ["exact", "dvrma", "greedy", "cluster", "idle.py:schedule"]
+    assert list(rows) == ["exact", "dvrma", "greedy", "cluster", "random", "idle.py:schedule"]
     assert rows["exact"][1:] == ["100.0", "%", "100.0", "%", "3"]
     assert rows["idle.py:schedule"] == ["0.00", "0.0", "%", "0.0", "%", "0"]
     cases = pl.read_csv(tmp_path / "cases.csv")
-    assert cases.height == 15
+    assert cases.height == 18
     assert cases["cycle"].n_unique() == 3
     assert (cases["objective"] <= cases["optimum"] + 1e-6).all()

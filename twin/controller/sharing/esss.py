@@ -73,9 +73,11 @@ def _average_over_users(links: Links, cell_start: Indices, stations: Indices, ga
     """Fill (cells, nodes) with a station's mean gain to the transmitters of a cell."""
     for cell in range(cell_start.size - 1):
         first, last = cell_start[cell], cell_start[cell + 1]
-        each, row = 1.0 / max(last - first, 1), gain[cell]
+        each, mean = 1.0 / max(last - first, 1), np.zeros(stations.size)
         for link in range(unsigned(links.start[first]), unsigned(links.start[last])):
-            row[unsigned(stations[unsigned(links.target[link])])] += each * links.gain[link]
+            mean[unsigned(links.target[link])] += each * links.gain[link]
+        for station, node in enumerate(stations):
+            gain[cell, node] = mean[station]
 
 
 @entry
