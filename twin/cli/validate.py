@@ -1,13 +1,16 @@
 """twin validate"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from twin.cli.output import warn
 from twin.cli.sweep import Workers, counting_points
-from twin.errors import TwinError
+from twin.errors import ParameterError, TwinError
+
+if TYPE_CHECKING:
+    from twin.study.validation.sidelink_curves import Reference
 
 
 def validate(
@@ -15,23 +18,70 @@ def validate(
         Path,
         typer.Argument(
             metavar="DATA",
-            help="A clone of github.com/msepulcre/IEEE802.11p-model, a folder around or in it, "
-            "or the folder of 80211p_pdr.csv and 80211p_cbr.csv.",
+            help="A clone of github.com/msepulcre/IEEE802.11p-model or of msepulcre/C-V2X, "
+            "a folder around them, or a folder of curves as CSV.",
         ),
     ],
     config: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Shared settings; default: runs/validate-80211p.toml."),
+        typer.Option(metavar="FILE", help="Shared settings; default: runs/validate-*.toml."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results; default: runs/out/validate.")
     ] = None,
     workers: Workers = None,
 ) -> None:
-    """Compare the twin's 802.11p with published curves of reception by distance.
+    """Compare the twin's 802.11p and sidelink with published curves of reception by distance.
 
     The exit status is 1 if a curve is outside the limits.
     """
+    from twin.config import resolve
+    from twin.study.validation.published import has_curves
+    from twin.study.validation.sidelink_curves import read_references
+
+    references = read_references(data)
+    # A file of settings is for one technology.
+    is_for_sidelink = config is not None and resolve(config=config).roles.sidelink > 0
+    if is_for_sidelink and not references:
+        raise ParameterError(f"{config} is for the sidelink, and {data} has no curves of it")
+    faults = []
+    if not references or (has_curves(data) and not is_for_sidelink):
+        faults += _validate_80211p(data, config, out, workers)
+    if references and (config is None or is_for_sidelink):
+        faults += _validate_sidelink(references, config, out, workers)
+    if faults:
+        raise TwinError("; ".join(faults))
+
+
+def _validate_sidelink(
+    references: list["Reference"], config: Path | None, out: Path | None, workers: int | None
+) -> list[str]:
+    from twin.study.validation import sidelink
+
+    with counting_points() as progress:
+        result = sidelink.validate_sidelink(
+            references, config=config, out=out, workers=workers, notify=warn, progress=progress
+        )
+    print(f"{'sidelink':6} {'':42} mean error  worst    bias")
+    for source, name, mean, worst, bias, within in result.table.iter_rows():
+        verdict = "" if within else f"  over {sidelink.LIMITS[source]}"
+        print(f"{source:8} {name:42} {mean:10.3f} {worst:6.3f} {bias:+7.3f}{verdict}")
+    faults, errors = [], result.table.filter(source=sidelink.MODE4)["pdr_mean_error"].to_numpy()
+    if errors.size > 1:
+        print(f"{sidelink.MODE4:8} {'all':42} {errors.mean():10.3f}")
+        if errors.mean() > sidelink.MODE4_OVERALL_LIMIT:
+            faults.append(f"Mode 4's mean error is over {sidelink.MODE4_OVERALL_LIMIT}")
+    print(f"\n{result.folder / sidelink.RESULTS}\n{result.folder / sidelink.FIGURE}.png")
+    if outside := result.table.filter(within_limits=False).height:
+        faults.append(f"{outside} of {result.table.height} sidelink curves are outside their limit")
+    if not faults:
+        print("Every sidelink curve is within its limit.")
+    return faults
+
+
+def _validate_80211p(
+    data: Path, config: Path | None, out: Path | None, workers: int | None
+) -> list[str]:
     from twin.study import validation
 
     with counting_points() as progress:
@@ -47,5 +97,6 @@ def validate(
     print(f"\n{result.folder / validation.RESULTS}\n{result.folder / validation.FIGURE}.png")
     limits = f"a mean error of {validation.PDR_LIMIT}, and {validation.CBR_LIMIT} in the CBR"
     if outside := result.table.filter(within_limits=False).height:
-        raise TwinError(f"{outside} of {result.table.height} curves are outside {limits}")
+        return [f"{outside} of {result.table.height} curves are outside {limits}"]
     print(f"Every curve is within {limits}.")
+    return []

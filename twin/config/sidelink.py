@@ -70,6 +70,9 @@ class Sidelink(Section):
     control_power: bool = setting(True, "", "LTE: the control message takes its share of the power")
     control_sinr_db: float = decibels(-6.0, "dB", "the control message is decoded from this SINR")
     sensitivity_dbm: float | None = _level("dBm", "nothing weaker is decoded; unset: no limit")
+    fills_subchannels: bool = setting(
+        True, "", "the data take all their blocks; else only as many as the largest message needs"
+    )
     data_blocks: int | None = setting(
         None, "", "resource blocks that noise is counted over; unset: the data's", ge=1, le=106
     )

@@ -46,6 +46,9 @@ def pool_of(settings: Settings) -> Pool:
     def blocks_for(mcs: int, most: int) -> list[TransportBlock] | None:
         blocks = [transport_block(own.standard, mcs, each * n) for n in range(most + 1)]
         enough = [n for n, block in enumerate(blocks) if block.bits >= 8 * own.max_bytes]
+        if enough and not own.fills_subchannels:
+            narrower = (transport_block(own.standard, mcs, n) for n in range(each * enough[0] + 1))
+            blocks[enough[0]] = next(b for b in narrower if b.bits >= 8 * own.max_bytes)
         return blocks[: enough[0] + 1] if enough else None
 
     every_mcs, whole = range(HIGHEST_MCS[own.standard] + 1), own.subchannels

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ def read_csv_files(folder: Path) -> dict[Configuration, Curve]:
 def _ratios(path: Path, ratio: str, *distance: str) -> dict[tuple[Any, ...], float]:
     """A column of ratios, by configuration and by the column of distances if there is one."""
     found: dict[tuple[Any, ...], float] = {}
-    for place, (value, *numbers) in _rows(path, [ratio, *distance, *Configuration._fields]):
+    for place, (value, *numbers) in rows(path, [ratio, *distance, *Configuration._fields]):
         distances_m, given = numbers[: len(distance)], numbers[len(distance) :]
         if not 0 <= value <= 1:
             raise ParameterError(f"{place}: {ratio} is {value:g}: give a ratio from 0 to 1")
@@ -39,7 +39,10 @@ def _ratios(path: Path, ratio: str, *distance: str) -> dict[tuple[Any, ...], flo
     return found
 
 
-def _rows(path: Path, columns: list[str]) -> Iterator[tuple[str, list[float]]]:
+def rows(
+    path: Path, columns: list[str], text: Sequence[str] = ()
+) -> Iterator[tuple[str, list[Any]]]:
+    """Each row's place in the file, and its numbers, but for the columns of `text`."""
     try:
         lines = decode(path.read_bytes()).split("\n")
     except OSError as error:
@@ -61,8 +64,8 @@ def _rows(path: Path, columns: list[str]) -> Iterator[tuple[str, list[float]]]:
         cells = _cells(line, delimiter, place)
         if any(cells[len(header) :]):
             raise ParameterError(f"{place} has more cells than the header: write decimals as 0.5")
-        row = dict(zip(header, cells, strict=False))
-        yield place, [_number(row.get(name, ""), f"{place}: {name}") for name in columns]
+        row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
+        yield place, [row[n] if n in text else _number(row[n], f"{place}: {n}") for n in columns]
 
 
 def _cells(line: str, delimiter: str, place: str) -> list[str]:

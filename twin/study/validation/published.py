@@ -21,6 +21,11 @@ _DECIMALS = 6
 Value = TypeVar("Value")
 
 
+def has_curves(folder: str | os.PathLike[str]) -> bool:
+    folder = Path(os.path.expanduser(folder))
+    return os.path.lexists(folder / PDR_FILE) or any(find_figures(folder, "PDR" + _NAME))
+
+
 def read_curves(folder: str | os.PathLike[str]) -> dict[Configuration, Curve]:
     """Raises ParameterError, with the file, for anything that cannot be compared."""
     folder = Path(os.path.expanduser(folder))
@@ -30,7 +35,7 @@ def read_curves(folder: str | os.PathLike[str]) -> dict[Configuration, Curve]:
     if not reception:
         fault = f"has no PDR_*.fig within {DEPTH} folders" if folder.is_dir() else "is not a folder"
         raise ParameterError(
-            f"{folder} {fault}: give the folder that `git clone {REPOSITORY}` makes, "
+            f"{folder} {fault}: give the folder that `git clone {REPOSITORY}` makes (for the sidelink, its sibling C-V2X), "
             f"or one with {PDR_FILE} and {CBR_FILE}"
         )
     busy = _read_figures(folder, "CBR", _mean_busy_ratio)
