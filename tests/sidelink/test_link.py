@@ -107,6 +107,9 @@ def test_the_general_term_of_the_emission_mask():
 def test_how_four_subchannels_couple():
     pool = {"subchannels": 4, "mcs": 9, "min_bytes": 190, "max_bytes": 190}
     coupling = phy(**pool).coupling[1]
-    expected_db = {(0, 1): -24.2, (2, 3): -24.2, (1, 2): -22.7, (0, 3): -27.4, (0, 2): -30.2}
+    expected_db = {(0, 1): -24.2, (2, 3): -24.2, (1, 2): -22.7, (0, 2): -30.2}
+    # The image, and the general term 27 to 36 blocks away.
+    general = 10 ** (np.maximum(-21.14 - 0.5 * np.arange(26, 36), -36) / 10)
+    expected_db[0, 3] = db(10**-2.8 + general.mean())
     assert {k: db(coupling[k]) for k in expected_db} == pytest.approx(expected_db, abs=0.1)
     assert (phy(**pool, in_band_emission=False).coupling[1] == np.eye(4)).all()

@@ -86,7 +86,10 @@ def test_a_near_sender_drowns_a_far_one_on_the_next_subchannel_only_by_its_emiss
 def test_a_radio_avoids_only_what_it_has_itself_heard():
     def clashes(wall):
         cars = row_of(None, *range(20), name="a") + row_of(None, *range(600, 620), name="b")
-        settings = {"preset": "lte-mode4", "sidelink": {"packets_per_s": 50, **NARROW}}
+        settings = {
+            "preset": "lte-mode4",
+            "sidelink": {"packets_per_s": 50, "in_band_emission": False, **NARROW},
+        }
         rows = table(drive(cars, settings, steps=10, step_s=1, buildings=wall))
         sides = rows.group_by("slot", "subchannel").agg(pl.col("vehicle").str.head(1).n_unique())
         return 2 * (sides["vehicle"] == 2).sum() / rows.height

@@ -160,4 +160,4 @@ def test_the_occupancy_limit_follows_the_busy_ratio(priority, busy_ratio, limit)
     for ago in (200, 300, 1000):  # the last is outside the window
         radio.sent(ago, 2)
     expected = 1 if limit is None else (round(limit * 5000) - 4) // 2
-    assert copies_allowed(radio.rules, radio.rssi, NOW, 2) == expected
+    assert copies_allowed(radio.rules, radio.rssi, NOW, NOW, 2) == expected

@@ -69,6 +69,7 @@ class Sidelink(Section):
     leakage_db: float | None = _level("dB", "into each, of its power; unset: the standard's mask")
     control_power: bool = setting(True, "", "LTE: the control message takes its share of the power")
     control_sinr_db: float = decibels(-6.0, "dB", "the control message is decoded from this SINR")
+    data_need_control: bool = setting(True, "", "without its control message a packet is lost")
     sensitivity_dbm: float | None = _level("dBm", "nothing weaker is decoded; unset: no limit")
     fills_subchannels: bool = setting(
         True, "", "the data take all their blocks; else only as many as the largest message needs"

@@ -135,6 +135,7 @@ def _phy(settings: Settings, pool: Pool) -> state.Phy:
         sensitivity_mw=0.0 if own.sensitivity_dbm is None else db_to_linear(own.sensitivity_dbm),
         control_sinr=db_to_linear(own.control_sinr_db),
         control_boost=_CONTROL_BOOST if control_blocks else 1.0,
+        data_need_control=own.data_need_control,
         subchannel_noise_mw=pool.subchannel_blocks * block_noise_mw,
         half_duplex=radio.half_duplex,
         link=link,

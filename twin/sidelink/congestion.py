@@ -18,8 +18,8 @@ def occupancy_limits(priority: int) -> tuple[float, float, float]:
 
 
 @inline
-def copies_allowed(rules: Selection, rssi_mw: Singles, now: int, width: int) -> int:
-    """How many copies keep a radio's CR within the limit for its CBR: TS 36.213 14.1.1.4B."""
+def copies_allowed(rules: Selection, rssi_mw: Singles, now: int, slot: int, width: int) -> int:
+    """How many copies from `slot` on keep CR within the limit for CBR: TS 36.213 14.1.1.4B."""
     if rules.occupancy_limits[len(BUSY_RATIOS) - 1] == np.inf:
         return rules.copies
     busy = heard = used = 0
@@ -32,6 +32,6 @@ def copies_allowed(rules: Selection, rssi_mw: Singles, now: int, width: int) -> 
     if limit == np.inf:
         return rules.copies
     window = 1000 * rules.slots_per_ms
-    for past in range(now - window + 1, now):  # CR: TS 36.214 5.1.31, with a = 999 and b = 0
+    for past in range(slot - window + 1, now):  # CR: TS 36.214 5.1.31, with a = 999 and b = 0
         used -= int(min(rssi_mw[past % rssi_mw.shape[0], 0], 0.0))
     return max(0, int((limit * window * rules.subchannels - used) / width + 1e-9))

@@ -86,7 +86,8 @@ def _begin_message(link: Sidelink, place: int, now: int, scratch: Ints) -> None:
     """Congestion control first gives up copies, and then the message."""
     rules, seat = link.selection, link.seat[place]
     radio = link.radios[seat]
-    allowed = copies_allowed(rules, link.history.rssi_mw[:, seat], now, signed(radio.width))
+    rssi_mw, slot = link.history.rssi_mw[:, seat], link.grants[seat, 0].slot
+    allowed = copies_allowed(rules, rssi_mw, now, slot, signed(radio.width))
     radio.copies, radio.next_copy = min(allowed, radio.granted), 0
     if allowed == 0:
         radio.is_sending = False

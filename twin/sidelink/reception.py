@@ -54,7 +54,7 @@ def receive(link: Sidelink, slot: Slot, sent: Records) -> None:
         target, power_mw = unsigned(links.target[k]), phy.power_mw * links.gain[k]
         distance_m, draw = links.distance_m[k], uniform(mix(key ^ link.keys[target]))
         heard = _hear(phy, slot, target, power_mw, unsigned(sent.subchannel), width)
-        if heard.decodable_sinr > 0.0:
+        if heard.controlled_sinr > 0.0:
             _note_reservations(
                 link, slot, announced, link.seat[target], width, rsrp_share * power_mw
             )
@@ -109,7 +109,8 @@ def _combine(earlier: Singles, heard: Heard, copy: int) -> Heard:
 def _outcome(phy: Phy, width: int, heard: Heard, draw: float) -> int:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the message."""
     margin = phy.link_margin[width]
-    if heard.decodable_sinr > 0.0 and not is_lost(phy.link, margin * heard.decodable_sinr, draw):
+    sinr = heard.controlled_sinr if phy.data_need_control else heard.sinr
+    if sinr > 0.0 and not is_lost(phy.link, margin * sinr, draw):
         return DELIVERED
     if heard.snr == 0.0:
         return HALF_DUPLEX if heard.while_sending else TOO_WEAK

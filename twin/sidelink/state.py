@@ -55,6 +55,7 @@ class Phy(NamedTuple):
     sensitivity_mw: float
     control_sinr: float
     control_boost: float
+    data_need_control: bool
     subchannel_noise_mw: float
     half_duplex: bool
     link: LinkModel
@@ -115,7 +116,7 @@ class Heard(NamedTuple):
     snr: float
     sidelink_sinr: float  # without other technologies
     sinr: float
-    decodable_sinr: float  # of the copies whose control message it decoded
+    controlled_sinr: float  # of the copies whose control message it decoded
     while_sending: float  # the copies that it missed for that
 
 

@@ -35,8 +35,8 @@ def read_curves(folder: str | os.PathLike[str]) -> dict[Configuration, Curve]:
     if not reception:
         fault = f"has no PDR_*.fig within {DEPTH} folders" if folder.is_dir() else "is not a folder"
         raise ParameterError(
-            f"{folder} {fault}: give the folder that `git clone {REPOSITORY}` makes (for the sidelink, its sibling C-V2X), "
-            f"or one with {PDR_FILE} and {CBR_FILE}"
+            f"{folder} {fault}: give the folder that `git clone {REPOSITORY}` makes, "
+            f"that of its sibling C-V2X, or one with {PDR_FILE} and {CBR_FILE}"
         )
     busy = _read_figures(folder, "CBR", _mean_busy_ratio)
     return {given: Curve(reception[given], busy.get(given)) for given in sorted(reception)}
