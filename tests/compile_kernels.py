@@ -18,5 +18,6 @@ def run(options):
 if __name__ == "__main__":
     run([])
     with ThreadPoolExecutor(2) as pool:
-        others = ["--scheduler", "cluster"], ["--scheduler", "greedy", "--preset", "3gpp"]
+        greedy = ["--scheduler", "greedy", "--preset", "3gpp"]
+        others = ["--scheduler", "cluster"], greedy, ["--preset", "adaptive"]
         list(pool.map(run, others))

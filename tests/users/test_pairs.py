@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.made_up_traffic import Car, crowd, drive, row_of
-from twin.users.pairs import pair_up
+from twin.users.pairs import pair_at_random, pair_up
 
 QUIET = {"scheduler.name": "greedy", "scheduler.subframes": 200, "coexistence.duty_cycle_ms": 200}
 
@@ -61,3 +61,16 @@ def test_a_vehicle_whose_peer_leaves_is_free_at_once():
     run = drive(cars, QUIET, steps=4)
     assert peers_of(run, "v2v0") == ["away", "away", "v2v1", "v2v1"]
     assert peers_of(run, "away") == ["v2v0", "v2v0", None]
+
+
+def test_random_partners_are_in_range_and_leave_no_two_free_neighbours():
+    rng = np.random.default_rng(3)
+    x_m, y_m = rng.uniform(0, 2000, (2, 3000))
+    keys, flat = rng.integers(-(2**62), 2**62, x_m.size), np.zeros(x_m.size)
+    peer, later = (pair_at_random(x_m, y_m, flat, 150.0, keys, now_us) for now_us in (0, 10**6))
+    distance_m, paired = np.hypot(x_m - x_m[:, None], y_m - y_m[:, None]), np.flatnonzero(peer >= 0)
+    assert (peer[peer[paired]] == paired).all() and (peer[paired] != paired).all()
+    lengths_m = distance_m[paired, peer[paired]]
+    assert lengths_m.max() <= 150 and abs(lengths_m.mean() - 2 / 3 * 150) < 5  # even over a disc
+    assert (distance_m[np.ix_(peer < 0, peer < 0)] <= 150).sum() == (peer < 0).sum()
+    assert (peer == later).mean() < 0.1

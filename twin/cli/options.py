@@ -26,14 +26,18 @@ Scenario = Annotated[
     ),
 ]
 Config = Annotated[str | None, _text("--config", "FILE", "Settings: TOML, JSON or a run.json.")]
-Preset = Annotated[str | None, _text("--preset", "paper|3gpp", "The defaults to start from.")]
+Preset = Annotated[
+    str | None, _text("--preset", "paper|3gpp|adaptive", "The defaults to start from.")
+]
 Set = Annotated[list[str] | None, _text("--set", "KEY=VALUE", "Change a setting; repeatable.")]
 Seed = Annotated[str | None, _text("--seed", "N", "Seeds SUMO and the radio.")]
 Warmup = Annotated[str | None, _text("--warmup", "S", "Run SUMO alone for S seconds first.")]
 Duration = Annotated[str | None, _text("--duration", "S", "Seconds to record after the warm-up.")]
 Scheduler = Annotated[
     str | None,
-    _text("--scheduler", "NAME", "dvrma, greedy, cluster, exact, random or FILE.py:function."),
+    _text(
+        "--scheduler", "NAME", "dvrma, greedy, cluster, deadline, exact, random, FILE.py:function."
+    ),
 ]
 Backend = Annotated[str | None, _text("--backend", "libsumo|traci", "How SUMO is driven.")]
 Connect = Annotated[str | None, _text("--connect", "HOST:PORT", "Join a SUMO that you started.")]

@@ -70,6 +70,17 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
                 f"{figure('cellular.packets.delivery_ratio', '.1%')} delivered, of "
                 f"{generated - queued:,} cellular packets; {queued:,} more were still queued",
             )
+            yield (
+                "",
+                f"{figure('cellular.packets.starved_share', '.1%')} of the users starved, "
+                "with under a tenth of theirs delivered",
+            )
+        if figures.get("cellular.harm_estimate") is not None:
+            yield (
+                "Harm",
+                f"an estimated fall of {figure('cellular.harm_estimate', '.4f')} in VANET's near "
+                f"reception, of a budget of {config['coexistence']['harm_budget']:g}",
+            )
         if config["coexistence"]["scheme"] == "esss":
             idle = figure("esss.idle_share", ".1%")
             yield "ESSS", f"channel found idle in {idle} of the duty cycles of cells with users"

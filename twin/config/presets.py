@@ -33,6 +33,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "record.tables": ("vehicles", "allocations", "cycles", "duty_cycles", "packets", "users"),
     },
 }
+PRESETS["adaptive"] = PRESETS["3gpp"] | {
+    "radio.link": "adaptive",
+    "radio.power_control": True,
+    "scheduler.name": "deadline",
+    "coexistence.harm_budget": 0.01,
+}
 # Every vehicle broadcasts the same messages on one 10 MHz channel, so that the three compare.
 _BROADCAST = PRESETS["3gpp"] | {
     "roles.v2i": 0.0,

@@ -68,6 +68,9 @@ class Roles(Section):
     equipped: float | None = setting(
         None, "", "share with any radio, split as the four above; unset: their sum", ge=0, le=1
     )
+    pairing: Literal["nearest", "random"] = setting(
+        "nearest", "", "a V2V vehicle's partner: the nearest free one, or any within the range"
+    )
     pair_range_m: float = setting(150.0, "m", "V2V vehicles pair up within this", gt=0, le=5000)
     pair_period_s: float = setting(1.0, "s", "all pairs are formed anew this often", ge=0.001)
 
@@ -148,6 +151,19 @@ class Radio(Section):
     cutoff_nlos_m: float = setting(0.0, "m", "the same for those behind a building", ge=0)
     tx_power_dbm: float = decibels(23.0, "dBm", "P, of a cellular user")
     share_power: bool = setting(False, "", "P is split over a user's subchannels in a subframe")
+    power_control: bool = setting(False, "", "each grant gets the power it needs, within P in all")
+    link: Literal["threshold", "adaptive"] = setting(
+        "threshold", "", "cellular; adaptive: an MCS for each grant, its error curve, and HARQ"
+    )
+    mcs: int | None = setting(
+        None, "", "adaptive link: this MCS for every grant; unset: chosen for each", ge=0, le=20
+    )
+    target_error_rate: float = setting(
+        0.05, "", "adaptive link: of first transmissions, held by the outer loop", ge=0.001, le=0.5
+    )
+    harq_transmissions: int = setting(
+        4, "", "adaptive link: the most of one block that combine; 1: no HARQ", ge=1, le=16
+    )
     half_duplex: bool = setting(True, "", "a radio receives nothing while it sends")
     antenna_height_m: float = setting(1.5, "m", "of a vehicle (3GPP channels)", gt=1, le=10)
     antenna_gain_dbi: float = decibels(0.0, "dBi", "of a vehicle")
@@ -176,7 +192,9 @@ class Packets(Section):
 
 
 class Scheduler(Section):
-    name: str = setting("dvrma", "", "dvrma, greedy, cluster, exact, random, FILE.py:function")
+    name: str = setting(
+        "dvrma", "", "dvrma, greedy, cluster, deadline, exact, random, FILE.py:function"
+    )
     penalty: float | None = setting(0.0026, "1/m²", "λ; replaces penalty_per_disc", ge=0, le=1e6)
     penalty_per_disc: float | None = setting(
         None, "", "λ as a multiple of 1/(πL²) without fading; replaces penalty", ge=0, le=1e6
@@ -204,6 +222,9 @@ class Coexistence(Section):
     )
     interference: Literal["silenced", "mutual"] = setting(
         "silenced", "", "in the cellular period VANET is silenced, or both sides interfere"
+    )
+    harm_budget: float | None = setting(
+        None, "", "the fall of vanet.prr_near that cells may cause; replaces λ", ge=0, le=1
     )
     duty_cycle_ms: int = setting(40, "ms", "a whole number of SPS cycles", ge=2, le=10_000)
     cellular_share: float = setting(0.5, "", "cellular part of a shared duty cycle", gt=0, lt=1)
@@ -286,7 +307,7 @@ class Overlay(Section):
 class Settings(Section):
     """All that decides a run. What is not given comes from the preset."""
 
-    preset: Literal["paper", "3gpp", "80211p", "lte-mode4", "nr-mode2"] = setting(
+    preset: Literal["paper", "3gpp", "adaptive", "80211p", "lte-mode4", "nr-mode2"] = setting(
         "paper", "", "the defaults that the rest starts from"
     )
     seed: int | None = setting(
@@ -320,6 +341,22 @@ class Settings(Section):
         preset = given.get("preset", "paper") if isinstance(given, Mapping) else None
         is_known = isinstance(preset, str) and preset in PRESETS
         return fill_from_preset(given, str(preset)) if is_known else given
+
+    @model_validator(mode="after")
+    def _adaptive_parts_fit(self) -> Self:
+        if self.radio.link == "adaptive" and self.radio.subchannel_khz < 1080:
+            raise ValueError(
+                "radio.link = adaptive needs subchannels of at least 6 resource blocks: "
+                "set radio.subchannel_khz to 1080 or more, or use the preset 3gpp or adaptive"
+            )
+        sharing = self.coexistence
+        silences = sharing.interference == "silenced" and sharing.scheme != "off"
+        if sharing.harm_budget is not None and silences:
+            raise ValueError(
+                "coexistence.harm_budget limits interference, and a silenced VANET gets none: "
+                "set coexistence.interference = mutual, or the budget to none"
+            )
+        return self
 
     @model_validator(mode="after")
     def _grids_fit(self) -> Self:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.controller.cells import Cells, instance_of, no_choice
+from twin.controller.cells import Cells, Choice, instance_of, no_choice
 from twin.controller.instance import Ends, Instance, Rules, fade_keys
 from twin.controller.plan import PAIR, Plan, fill_plan
 from twin.controller.problem import Problem
-from twin.controller.schedulers.calling import Chooser
+from twin.controller.schedulers.calling import Chooser, Coordinated
 from twin.controller.service import SERVICE, count_service
 from twin.controller.sharing.scheme import Access
 from twin.errors import ParameterError
-from twin.numerics.arrays import Indices, Ints, Ledger, Singles
+from twin.numerics.arrays import Floats, Indices, Ints, Ledger, Records, Singles
 from twin.numerics.draws import derived, name_key
 from twin.numerics.jit import entry, signed
 from twin.numerics.units import US_PER_S
@@ -27,9 +27,11 @@ from twin.radio.mean_gain import mean_gains
 from twin.radio.paths import Nodes, Propagation, room_for_paths
 from twin.radio.unicast import Receivers, receive
 from twin.users.population import Radios
+from twin.users.queues import FullBuffer, Queues
 
 MAX_USERS_IN_CELL = 20_000
 MAX_USERS_BY_RESOURCES = 50_000_000
+_NOT_MEASURED = np.zeros((0, 4))
 _NO_TABLE = np.zeros((0, 0), np.float32)
 
 
@@ -47,12 +49,24 @@ class BaseStations:
     """All cells. `ids` is by vehicle, and grows."""
 
     def __init__(
-        self, setup: Setup, cells: int, scheduler: Chooser, seed: int, ids: list[str], work: Work
+        self,
+        setup: Setup,
+        cells: int,
+        scheduler: Chooser,
+        queues: Queues | FullBuffer,
+        seed: int,
+        ids: list[str],
+        work: Work,
     ) -> None:
         self.service = Ledger(SERVICE)
         self._setup, self._scheduler, self._work = setup, scheduler, work
-        self._seed, self._ids = seed, ids
+        self._queues, self._seed, self._ids = queues, seed, ids
         self._keys = np.array([name_key(seed, f"scheduler {cell}") for cell in range(cells)])
+
+    @property
+    def harm_estimate(self) -> float | None:
+        """The fall of VANET's near reception that they reckon to have caused, if they do."""
+        return None
 
     def renew(self, radios: Radios, gains: Gains) -> None:
         """Take the users' reported positions, and the mean gains within each cell."""
@@ -76,14 +90,19 @@ class BaseStations:
             scale = antennas * propagation.gain_at_1m
         noise_mw = np.where(is_v2i, setup.receivers.base_noise_mw, setup.receivers.vehicle_noise_mw)
         self._tx, self._weight = _ends(nodes, radios.tx), np.ones(is_v2i.size)
+        self._noise_mw = noise_mw
         self._links = _ends(nodes, radios.rx), is_v2i, noise_mw, setup.rules.power_mw * scale
 
     def schedule(self, cycle: Cycle, demand: Indices, access: Access) -> Plan:
         """Each cell's answer to problem (15), as pairs and as transmissions."""
-        radios, work = self._radios, self._work
         cells = self._pose(cycle, demand, access)
         choice = no_choice(cells)
-        self._scheduler.choose(cells, choice, self._problems(cycle, cells), work)
+        assert not isinstance(self._scheduler, Coordinated), "it needs AdaptiveBaseStations"
+        self._scheduler.choose(cells, choice, self._problems(cycle, cells), self._work)
+        return self._plan(cycle, cells, choice, access)
+
+    def _plan(self, cycle: Cycle, cells: Cells, choice: Choice, access: Access) -> Plan:
+        radios, work, demand = self._radios, self._work, cells.everyone.demand
         pairs = choice.pairs.sum()
         plan = Plan(demand, choice.rows, np.empty(pairs, PAIR), np.empty(pairs, TRANSMISSION))
         where = access.channel, self._setup.subchannel_hz, self._senders, radios.tx, radios.rx
@@ -92,16 +111,25 @@ class BaseStations:
 
     def receive(self, cycle: Cycle, plan: Plan, air: Air) -> None:
         """Give each pair its SINR and outcome, unless the plan has them, and count the service."""
-        setup, gains, rules = self._setup, self._gains, self._setup.rules
+        setup, rules = self._setup, self._setup.rules
         if plan.pairs.size and not rules.plan_is_outcome:
             heard = air.transmissions if setup.hears_others else plan.transmissions
-            sinr, outcome = np.empty(heard.size), np.empty(heard.size, np.int32)
-            scene = gains.propagation, gains.walls, gains.nodes, setup.receivers, cycle, heard
-            self._work.in_shares(receive, rules.subframes, *scene, sinr, outcome)
-            scheduled = heard["receiver"] != EVERYONE
-            plan.pairs["sinr"], plan.pairs["outcome"] = sinr[scheduled], outcome[scheduled]
+            self._decode(cycle, plan, heard)
         users = self._senders, self._radios.cell_start
         count_service(self.service.rows, *users, plan, rules.threshold, cycle.number)
+
+    def _decode(self, cycle: Cycle, plan: Plan, heard: Records) -> None:
+        self._listen(cycle, plan, heard, self._gains.propagation, _NOT_MEASURED)
+
+    def _listen(
+        self, cycle: Cycle, plan: Plan, heard: Records, channel: Propagation, measured_mw: Floats
+    ) -> None:
+        setup, gains = self._setup, self._gains
+        sinr, outcome = np.empty(heard.size), np.empty(heard.size, np.int32)
+        scene = channel, gains.walls, gains.nodes, setup.receivers, cycle, heard
+        self._work.in_shares(receive, setup.rules.subframes, *scene, sinr, outcome, measured_mw)
+        scheduled = heard["receiver"] != EVERYONE
+        plan.pairs["sinr"], plan.pairs["outcome"] = sinr[scheduled], outcome[scheduled]
 
     def _pose(self, cycle: Cycle, demand: Indices, access: Access) -> Cells:
         setup, tx, weight = self._setup, self._tx, self._weight
@@ -126,11 +154,18 @@ class BaseStations:
 
     def _problems(self, cycle: Cycle, cells: Cells) -> Iterator[Problem]:
         """For a scheduler in Python: one for each cell that has users."""
+        reports = self._queues.backlog(cycle).packets
         for cell in self._radios.has_users.nonzero()[0].tolist():
-            senders = self._senders[cells.start[cell] : cells.start[cell + 1]]
+            own = slice(cells.start[cell], cells.start[cell + 1])
+            senders = self._senders[own]
             ids = tuple(map(self._ids.__getitem__, senders.tolist()))
             waited = self.service.rows["waited_cycles"][senders]
-            yield Problem(instance_of(cells, cell), cycle.number, cell, ids, waited, self._seed)
+            where = instance_of(cells, cell), cycle.number, cell
+            yield Problem(*where, ids, waited, self._seed, reports[own], *self._choices())
+
+    def _choices(self) -> tuple[bool, tuple[tuple[int, float], ...]]:
+        """Whether a scheduler may choose powers, and the MCSs that it may choose from."""
+        return False, ()
 
 
 def _ends(nodes: Nodes, node: Indices) -> Ends:

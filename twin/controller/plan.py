@@ -12,12 +12,19 @@ from twin.numerics.jit import entry
 from twin.numerics.units import SUBFRAME_US
 from twin.radio.air import DEDICATED, Cycle
 from twin.radio.outcomes import DELIVERED, NOISE, OWN_CELL_INTERFERENCE
+from twin.users.account import NO_PACKET
 
+NO_MCS = -1
 # One user on one resource.
 PAIR = record_type(
     planned_sinr=np.float64,
     sinr=np.float64,
+    packet=np.int64,  # the id of the one that it carries a part of, or NO_PACKET
+    power_mw=np.float32,
     radius_m=np.float32,
+    bytes=np.int32,  # its payload; −1 where there are neither packets nor transport blocks
+    mcs=np.int16,  # or NO_MCS
+    transmission=np.int16,  # of its transport block, from 1; 0 without HARQ
     user=np.int32,
     cell=np.int32,
     subframe=np.int32,
@@ -71,6 +78,8 @@ def fill_plan(
             is_dedicated = pair.subchannel < rules.dedicated
             pair.channel = DEDICATED if is_dedicated else cell_channel[cell]
             pair.planned_sinr, pair.sinr, pair.outcome = sinr[k], sinr[k], DELIVERED
+            pair.packet, pair.bytes, pair.mcs, pair.transmission = NO_PACKET, -1, NO_MCS, 0
+            pair.power_mw = rules.power_mw * power_share[k]
             if sinr[k] < rules.threshold:  # β = 0 in equation (13)
                 signal_mw = power_share[k] * received_mw(instance, i, i, resource[k])
                 is_weak = signal_mw / instance.noise_mw[i] < rules.threshold

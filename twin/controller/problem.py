@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from twin.controller import evaluation
 from twin.controller.instance import Ends, Instance, received_rows_mw, signals_mw
 from twin.errors import ParameterError
-from twin.numerics.arrays import Flags, Floats, Indices
+from twin.numerics.arrays import Flags, Floats, Indices, Records
 from twin.numerics.draws import name_key
 from twin.numerics.jit import entry
 from twin.numerics.units import SUBFRAME_S
+from twin.users.queues import ENDLESS
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Allocation:
     rounds: int = 0  # for the log: what it took to find
     proposals: int = 0
     gap: float | None = None  # from an exact solver: how far above it the optimum could lie
+    tx_power_dbm: ArrayLike | None = None  # by pair; None leaves it to power control
+    mcs: ArrayLike | None = None  # by pair; None leaves it to link adaptation
 
     def __post_init__(self) -> None:
         counts_fit = all(
@@ -54,6 +57,9 @@ class Problem:
     vehicles: Sequence[str]  # SUMO's id of each user's transmitter
     waited_cycles: Indices  # since each user, though asking, last had an active pair
     seed: int = 0  # of the run
+    reports: Records = None  # of the waiting packets; read them as `queued_bytes`, `time_left_ms`
+    power_control: bool = False  # whether an allocation may give `tx_power_dbm`
+    mcs_table: tuple[tuple[int, float], ...] = ()  # by MCS: bytes, and the SINR of 10 % errors
 
     @property
     def users(self) -> int:
@@ -67,6 +73,24 @@ class Problem:
     def demand(self) -> Indices:
         """The most resources that each user may hold: S, or fewer if it has less to send."""
         return self.instance.demand.copy()
+
+    @property
+    def queued_bytes(self) -> Floats:
+        """(users, places): what is left of each waiting packet, oldest first, and then zeros.
+
+        A full buffer is one packet of infinite size.
+        """
+        return self._reported("left_bytes")
+
+    @property
+    def time_left_ms(self) -> Floats:
+        """(users, places): from the cycle's start to those packets' deadlines; else infinite."""
+        return np.where(self.queued_bytes > 0, self._reported("left_us") / 1000, np.inf)
+
+    def _reported(self, name: str) -> Floats:
+        if self.reports is None:
+            return np.full((self.users, 1), np.inf)
+        return np.where(self.reports["size_bytes"] == ENDLESS, np.inf, self.reports[name])
 
     @property
     def weight(self) -> Floats:
@@ -150,7 +174,7 @@ class Problem:
         return np.broadcast_to(gains, (self.users, self.subframes, self.subchannels))
 
     def sinr(self, allocation: Pairs) -> Floats:
-        """Each pair's SINR as planned, as a ratio."""
+        """Each pair's SINR as planned within the cell, without power control, as a ratio."""
         return evaluation.planned_sinr(self.instance, *self.pairs(allocation))[0]
 
     def penalty_area_m2(self, allocation: Pairs) -> float:
@@ -164,10 +188,11 @@ class Problem:
 
     def violation(self, allocation: Pairs) -> str | None:
         """The first broken constraint in words, or None if all are kept."""
+        allocation = as_allocation(allocation)
         user, resource = self.pairs(allocation)
         broken, pair = evaluation.first_violation(self.instance, user, resource)
         if broken == evaluation.KEPT:
-            return None
+            return self._power_violation(allocation, user) or self._mcs_violation(allocation, user)
         i = user[pair]
         subframe, subchannel = divmod(int(resource[pair]), self.subchannels)
         rule = {
@@ -187,6 +212,32 @@ class Problem:
             f"subframe {subframe}, subchannel {subchannel})"
         )
 
+    def _power_violation(self, allocation: Allocation, user: Indices) -> str | None:
+        if allocation.tx_power_dbm is None:
+            return None
+        if not self.power_control:
+            return "to choose tx_power_dbm, set radio.power_control = true"
+        dbm = np.asarray(allocation.tx_power_dbm)
+        if dbm.shape != user.shape or dbm.dtype.kind not in "iuf" or not (abs(dbm) < 300).all():
+            return "tx_power_dbm needs one finite number for each pair"
+        slot = user * self.subframes + np.asarray(allocation.subframe, int)
+        total_mw = np.bincount(slot, 10 ** (dbm / 10.0), 1)
+        if total_mw.max() <= self.power_mw * (1 + 1e-6):
+            return None
+        i, subframe = divmod(int(total_mw.argmax()), self.subframes)
+        return (
+            f"at most P = {self.power_mw:.4g} mW for a user in a subframe "
+            f"(user {i}, vehicle {self.vehicles[i]}, subframe {subframe}: {total_mw.max():.4g} mW)"
+        )
+
+    def _mcs_violation(self, allocation: Allocation, user: Indices) -> str | None:
+        if allocation.mcs is None:
+            return None
+        if not self.mcs_table:
+            return "to choose mcs, set radio.link = adaptive and leave radio.mcs unset"
+        mcs = _indices("mcs", allocation.mcs, len(self.mcs_table))
+        return None if mcs.size == user.size else "mcs needs one number for each pair"
+
     def among(self, users: ArrayLike) -> "Problem":
         """The same problem for some of the users, numbered anew in ascending order."""
         p, kept = self.instance, np.unique(_indices("user", users, self.users))
@@ -203,8 +254,10 @@ class Problem:
             **{name: getattr(p, name).take(kept, axis=-1) for name in by_user},
         )
         vehicles = tuple(self.vehicles[i] for i in kept)
+        waited, reports = self.waited_cycles[kept], self.reports
+        reports = reports if reports is None else reports[kept]
         return replace(
-            self, instance=instance, vehicles=vehicles, waited_cycles=self.waited_cycles[kept]
+            self, instance=instance, vehicles=vehicles, waited_cycles=waited, reports=reports
         )
 
     def pairs(self, allocation: Pairs) -> tuple[Indices, Indices]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from twin.controller.adaptive.base_stations import AdaptiveBaseStations
 from twin.controller.base_stations import BaseStations
 from twin.controller.cells import CELL_CYCLE
 from twin.controller.plan import Plan
@@ -48,9 +49,6 @@ class Engine:
             seed, parts.assignment, parts.propagation, parts.walls, parts.base_stations_m
         )
         self.sharing = SCHEMES[parts.settings.coexistence.scheme](parts.sharing, work)
-        self.base_stations = BaseStations(
-            parts.cellular, cells, scheduler, seed, self.population.ids, work
-        )
         self.queues = (
             Queues(parts.load, open_account(CELLULAR, *distances_m), parts.cycle_us, parts.span_us)
             if parts.load
@@ -59,6 +57,12 @@ class Engine:
         accounts = [open_account(VANET, *distances_m) for _ in range(parts.sharing.channels)]
         self.vanet = Vanet(parts.vanet, accounts, work)
         self.sidelink = Network(parts.sidelink, open_account(SIDELINK, *distances_m))
+        common = parts.cellular, cells, scheduler, self.queues, seed, self.population.ids, work
+        self.base_stations = (
+            AdaptiveBaseStations(parts.adaptive, self.vanet.busy_ratios, *common)
+            if parts.adaptive
+            else BaseStations(*common)
+        )
         self.technologies: dict[int, Technology] = {
             CELLULAR: self.queues,
             VANET: self.vanet,

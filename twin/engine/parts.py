@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from twin.config.settings import MAX_COORDINATE_M, Settings
 from twin.controller import base_stations
+from twin.controller.adaptive.base_stations import Adaptation
 from twin.controller.instance import Rules
 from twin.controller.sharing.scheme import Sharing
+from twin.engine.adaptive_parts import adaptation, is_adaptive
 from twin.engine.sidelink_parts import sidelink_setup
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats
@@ -46,6 +49,7 @@ class Parts:
     assignment: AssignmentRules
     sharing: Sharing
     cellular: base_stations.Setup
+    adaptive: Adaptation | None  # None: the base stations are the paper's
     load: Load | None  # None: every user always asks for S resources
     vanet: network.Setup
     sidelink: sidelink.Setup
@@ -89,6 +93,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
     mutual = coexistence.interference == "mutual" and coexistence.scheme != "off"
     span_us = math.ceil(settings.radio.refresh_ms / cycle_ms) * cycle_ms * SUBFRAME_US
     range_m = (round(settings.statistics.range_m / BIN_M) + 0.5) * BIN_M
+    reach_m = partial(_median_reach_m, settings, propagation, among_buildings)
     return Parts(
         settings=settings,
         scene=scene,
@@ -101,9 +106,11 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
             roles.pair_range_m,
             s_to_us(min(roles.pair_period_s, 1e9)),
             db_to_linear(settings.cells.hysteresis_db),
+            roles.pairing == "random",
         ),
         sharing=_sharing(settings, len(base_stations_m)),
         cellular=_cellular(settings, propagation, among_buildings, len(base_stations_m), mutual),
+        adaptive=adaptation(settings, _phy(settings), reach_m) if is_adaptive(settings) else None,
         load=_load(settings) if settings.packets.model == "periodic" else None,
         vanet=_vanet(settings, mutual, span_us),
         sidelink=sidelink_setup(settings, cycle_ms * SUBFRAME_US, span_us),
@@ -155,6 +162,16 @@ def _radius_law(
         return areas.RadiusLaw(
             form, budget * propagation.gain_at_1m, propagation.exponent, propagation.fading
         )
+    reach_m = _median_reach_m(settings, propagation, among_buildings, radio.tx_power_dbm)
+    return areas.RadiusLaw(areas.FIXED, reach_m, propagation.exponent, False)
+
+
+def _median_reach_m(
+    settings: Settings, propagation: Propagation, among_buildings: bool, power_dbm: float
+) -> float:
+    """Where the loss without any draw brings a power down to Pr."""
+    radio = settings.radio
+    budget = db_to_linear(power_dbm - radio.receive_threshold_dbm)
     inside_m, outside_m = 1.0, 1e7
     for _ in range(60):
         middle_m = math.sqrt(inside_m * outside_m)
@@ -162,7 +179,7 @@ def _radius_law(
             inside_m = middle_m
         else:
             outside_m = middle_m
-    return areas.RadiusLaw(areas.FIXED, inside_m, propagation.exponent, False)
+    return inside_m
 
 
 def _cellular(
@@ -174,7 +191,7 @@ def _cellular(
     unknown = (
         (propagation.fading and not scheduler.knows_fading) or has_slow_gains or mutual or cells > 1
     )
-    plan_is_outcome = not unknown and scheduler.margin_db == 0
+    plan_is_outcome = not unknown and scheduler.margin_db == 0 and not is_adaptive(settings)
     thermal_mw = db_to_linear(radio.noise_dbm_per_hz) * radio.subchannel_khz * 1e3
     return base_stations.Setup(
         rules=_rules(settings, propagation, areas.radius_m(radius_law, 1.0), plan_is_outcome),
@@ -195,7 +212,7 @@ def _rules(
     settings: Settings, propagation: Propagation, radius_m: float, plan_is_outcome: bool
 ) -> Rules:
     radio, scheduler = settings.radio, settings.scheduler
-    penalty = scheduler.penalty
+    penalty = scheduler.penalty if settings.coexistence.harm_budget is None else 0.0
     if penalty is None:
         if radius_m == 0:
             raise ParameterError(

@@ -12,7 +12,7 @@ from twin.radio.air import Cycle
 def fastest_engine(parts: Parts, seed: int, scheduler: Chooser, threads: Threads) -> Engine:
     """Planning ahead needs that nothing depends on a plan, as in the paper."""
     feedback = parts.load or parts.cellular.hears_others or parts.cellular.wait_weight
-    ahead = isinstance(scheduler, Compiled) and not feedback
+    ahead = isinstance(scheduler, Compiled) and not (feedback or parts.adaptive)
     return (PlanningAhead if ahead else Engine)(parts, seed, scheduler, threads)
 
 

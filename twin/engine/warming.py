@@ -14,7 +14,7 @@ from numba.core import event
 
 from twin.controller.instance import Ends, Instance
 from twin.controller.problem import Problem
-from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled
+from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled, Coordinated
 from twin.engine.engine import Engine
 from twin.engine.parts import Parts
 from twin.engine.threads import usable_cores
@@ -68,7 +68,8 @@ def warm_kernels(parts: Parts, scheduler: Chooser | None) -> None:
                 compiled(_made_up_problem(parts))
             for other in others:
                 other.wait()
-    engine = Engine(parts, 0, compiled or CellByCell(lambda problem: [], ""), Work())
+    built_in = scheduler if isinstance(scheduler, Compiled | Coordinated) else None
+    engine = Engine(parts, 0, built_in or CellByCell(lambda problem: [], ""), Work())
     engine.step(_made_up_snapshot(parts), 0, parts.span_us)
 
 

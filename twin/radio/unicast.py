@@ -50,10 +50,14 @@ def receive(
     air: Records,
     sinr: Floats,
     outcome: Indices,
+    measured_mw: Floats,
     share: int,
     shares: int,
 ) -> None:
-    """Fill in `sinr` and `outcome` for each transmission on the air that has a receiver."""
+    """Fill in `sinr` and `outcome` for each transmission on the air that has a receiver.
+
+    If `measured_mw` has rows, they get the signal, its own cell, other cells and those of no cell.
+    """
     size, paths = air.size, room_for_paths(air.size)
     indices = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
     senders = _Senders(
@@ -80,6 +84,8 @@ def receive(
                     powers_mw = _powers_mw(propagation, senders, paths, heard, nodes.key[rx], own)
                     sinr[place], outcome[place] = _decode(receivers, rx < nodes.vehicles, powers_mw)
                     done[place] = True
+                    for part in range(len(powers_mw) if measured_mw.size else 0):
+                        measured_mw[place, part] = powers_mw[part]
 
 
 @inline

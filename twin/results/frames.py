@@ -106,6 +106,9 @@ class Frames:
             "planned_sinr_db": (
                 unknown if self._parts.rules.plan_is_outcome else _decibels(sent["planned_sinr"])
             ),
+            **{name: _null_below(0, sent[name]) for name in ("mcs", "bytes", "packet")},
+            "tx_power_dbm": _decibels(sent["power_mw"].astype(float)),
+            "transmission": _null_below(1, sent["transmission"]),
         }
 
     def _cycles(self, steps: list[RadioStep]) -> Columns:
@@ -133,6 +136,7 @@ class Frames:
             "technology": _pick(TECHNOLOGIES, rows["technology"]),
             "vehicle": self._names(rows["vehicle"]),
             "receiver": self._names(rows["receiver"]),
+            "packet": _null_below(0, rows["packet"]),
             "generated_s": self._seconds(rows["generated_us"]),
             "outcome": _pick(_OUTCOMES, rows["outcome"]),
             "latency_ms": np.where(rows["outcome"] == DELIVERED, latency_ms, np.nan),
@@ -183,6 +187,11 @@ def _fields(rows: Records) -> Columns:
 
 def _pick(names: pl.Series, index: np.ndarray) -> pl.Series:
     return names.gather(pl.Series(index.astype(np.uint32)))
+
+
+def _null_below(least: int, values: np.ndarray) -> pl.Series:
+    column = pl.Series(np.ascontiguousarray(values))
+    return column.set(column < least, None)
 
 
 def _decibels(ratio: Floats) -> np.ndarray:

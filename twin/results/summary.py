@@ -9,7 +9,7 @@ import polars as pl
 
 from twin.controller.cells import CELL_CYCLE
 from twin.engine.engine import Engine, RadioStep
-from twin.numerics.arrays import Flags
+from twin.numerics.arrays import Flags, Ledger
 from twin.numerics.units import US_PER_S
 from twin.radio import outcomes as out
 from twin.results.frames import as_table
@@ -52,6 +52,7 @@ _MEANS_PER_CYCLE = (
     "union_area_m2",
 )
 _LONGEST_FRAME_US = 20_000
+_STARVED_BELOW = 0.1  # of a user's packets delivered
 
 
 class Summary:
@@ -63,6 +64,7 @@ class Summary:
         self._sums: Counter[str] = Counter()
         self._cell_sums = np.zeros(1, CELL_CYCLE)
         self._largest_gap = 0.0
+        self._is_v2i = Ledger(np.dtype(np.bool_))  # by vehicle
         self._channel = np.zeros(len(parts.base_stations_m), np.int32)
         longest_us = (
             max(parts.vanet.phy.lifetime_us, parts.sidelink.selection.lifetime_us)
@@ -80,6 +82,8 @@ class Summary:
         }
         for number, tally in self._tallies.items():
             tally.add(radio.messages, present[number], cycles, radios.node_of.size)
+        self._is_v2i.reserve(radios.node_of.size)
+        self._is_v2i.rows[present[CELLULAR]] = radios.is_v2i
         self._cell_sums.view(float)[:] += (
             radio.cells.view(float).reshape(-1, len(self._cell_sums[0])).sum(0)
         )
@@ -192,6 +196,7 @@ class Summary:
             "cbr_dedicated": ratio(sums["used_dedicated"], dedicated),
             "cbr_unlicensed": ratio(sums["used_unlicensed"], unlicensed),
             "fairness": jain(users["active_pairs"] / present[present > 0]),
+            "harm_estimate": self._engine.base_stations.harm_estimate,
             "longest_wait_ms": longest_cycles and longest_cycles * parts.cycle_us / 1000,
             "packets": self._cellular_packets() if parts.load else None,
         }
@@ -199,10 +204,17 @@ class Summary:
     def _cellular_packets(self) -> dict[str, Any]:
         tally = self._tallies[CELLULAR]
         v2i, v2v = tally.outcomes
+        rows = tally.by_vehicle.rows
+        settled = rows["delivered"] + rows["lost"]
+        starved = (rows["delivered"] < _STARVED_BELOW * settled)[settled > 0]
+        is_v2i = self._is_v2i.rows[np.flatnonzero(settled)]
         return {
             **tally.messages(_CELLULAR_CAUSES),
             "delivery_ratio_v2i": ratio(v2i[out.DELIVERED], v2i.sum()),
             "delivery_ratio_v2v": ratio(v2v[out.DELIVERED], v2v.sum()),
+            "starved_share": ratio(starved.sum(), starved.size),
+            "starved_share_v2i": ratio(starved[is_v2i].sum(), is_v2i.sum()),
+            "starved_share_v2v": ratio(starved[~is_v2i].sum(), (~is_v2i).sum()),
             **tally.service(self._sums["cycles"] * self._engine.parts.cycle_us),
             **tally.by_distance(),
         }

@@ -36,6 +36,11 @@ SCHEMAS: dict[str, pl.Schema] = {
             "active": pl.Boolean,
             "radius_m": pl.Float32,
             "planned_sinr_db": pl.Float32,
+            "mcs": pl.Int32,
+            "bytes": pl.Int32,
+            "tx_power_dbm": pl.Float32,
+            "packet": pl.Int64,
+            "transmission": pl.Int32,
         }
     ),
     "cycles": pl.Schema(
@@ -83,6 +88,7 @@ SCHEMAS: dict[str, pl.Schema] = {
             "attempts": pl.Int32,
             "receivers": pl.Int32,
             "received": pl.Int32,
+            "packet": pl.Int64,
         }
     ),
     "sidelink": pl.Schema(

@@ -13,12 +13,14 @@ from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
 
 TECHNOLOGIES = ("cellular", "vanet", "sidelink")
 CELLULAR, VANET, SIDELINK = range(len(TECHNOLOGIES))
+NO_PACKET = -1
 GAP_BIN_US, _LONGEST_GAP_US = 1000, 10_000_000
 
 # A message that is settled: delivered or lost.
 MESSAGE = record_type(
     generated_us=np.int64,
     settled_us=np.int64,
+    packet=np.int64,  # its id, or NO_PACKET
     technology=np.int32,
     vehicle=np.int32,
     receiver=np.int32,  # a vehicle; −1: the base station, or everybody
@@ -103,7 +105,7 @@ def settle(account: Account, vehicle: int, generated_us: int, now_us: int, outco
     account.totals[0].messages += 1
     message.technology, message.vehicle, message.outcome = account.technology, vehicle, outcome
     message.generated_us, message.settled_us = generated_us, now_us
-    message.receiver, message.distance_m = -1, np.nan
+    message.packet, message.receiver, message.distance_m = NO_PACKET, -1, np.nan
     return message
 
 

@@ -14,7 +14,7 @@ from twin.radio.mean_gain import gain_table
 from twin.radio.paths import Nodes, Propagation
 from twin.traffic.source import Snapshot
 from twin.users.cells import join_strongest
-from twin.users.pairs import pair_up
+from twin.users.pairs import pair_at_random, pair_up
 from twin.users.roles import (
     V2I,
     V2V_IDLE,
@@ -46,6 +46,7 @@ class AssignmentRules(NamedTuple):
     pair_range_m: float
     pair_period_us: int
     hysteresis: float
+    pairs_at_random: bool = False
 
 
 @dataclass(frozen=True)
@@ -190,7 +191,10 @@ class Population:
             peer[:] = -1
         free = np.flatnonzero(is_v2v & (peer < 0))
         positions_m = nodes.x_m[free], nodes.y_m[free], nodes.z_m[free]
-        found = pair_up(*positions_m, self._rules.pair_range_m)
+        if self._rules.pairs_at_random:
+            found = pair_at_random(*positions_m, self._rules.pair_range_m, nodes.key[free], time_us)
+        else:
+            found = pair_up(*positions_m, self._rules.pair_range_m)
         peer[free] = np.where(found >= 0, free[found], -1)
         known["peer"][vehicle] = np.where(peer >= 0, vehicle[peer], -1)
         return peer

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.numerics.arrays import Indices, Ints, Ledger, Records, record_type
+from twin.numerics.arrays import Floats, Indices, Ints, Ledger, Records, record_type
 from twin.numerics.draws import below, mix, purpose, uniform
 from twin.numerics.jit import entry, inline, kernel, signed
 from twin.numerics.units import SUBFRAME_US
@@ -13,6 +13,7 @@ from twin.radio.air import Cycle
 from twin.radio.outcomes import DELIVERED, LINK_ENDED, NO_RESOURCE
 from twin.radio.paths import Nodes
 from twin.users.account import (
+    NO_PACKET,
     Account,
     Pending,
     count_reception,
@@ -24,6 +25,12 @@ from twin.users.account import (
 from twin.users.population import Radios
 
 _PHASE = purpose("packet phase")
+_IDS_PER_VEHICLE = 10**9
+_LOSS_MEMORY = 8  # packets
+ENDLESS = 2**30  # bytes, or microseconds
+
+# A waiting packet, as its user reports it to the base station.
+REPORT = record_type(packet=np.int64, left_us=np.int64, left_bytes=np.int32, size_bytes=np.int32)
 
 # Packet k of a transmitter is generated at (k + phase) periods. Those from `head` to `following`
 # wait in a ring.
@@ -36,12 +43,14 @@ _QUEUE = record_type(
     receiver=np.int32,
     next_receiver=np.int32,
     distance_m=np.float32,
+    lost_share=np.float32,  # of its latest packets
     linked=np.bool_,
 )
 _WAITING = record_type(
-    left=np.int32,  # segments still to be delivered
+    left=np.int32,  # bytes still to be delivered
     unplanned=np.int32,  # of those, the ones that this cycle has not tried yet
     attempts=np.int32,
+    tried_bytes=np.int32,
     last_failure=np.int32,
 )
 
@@ -52,6 +61,13 @@ class Load(NamedTuple):
     deadline_us: int
     resource_bytes: int
     resources_per_user: int
+
+
+class Backlog(NamedTuple):
+    """What the base stations know of the queues, by user."""
+
+    packets: Records  # (users, places) of REPORT: oldest first, and then places with no bytes
+    lost_share: Floats  # of its latest packets, from their acknowledgements
 
 
 class _State(NamedTuple):
@@ -74,6 +90,11 @@ class FullBuffer:
 
     def demand(self, cycle: Cycle) -> Indices:
         return self._demand
+
+    def backlog(self, cycle: Cycle) -> Backlog:
+        packets = np.zeros((self._demand.size, 1), REPORT)
+        packets[:] = NO_PACKET, ENDLESS, ENDLESS, ENDLESS
+        return Backlog(packets, np.zeros(self._demand.size))
 
     def deliver(self, cycle: Cycle, pairs: Records) -> None:
         pass
@@ -108,8 +129,18 @@ class Queues:
         """The resources that each user asks for at the start of a cycle."""
         return _demand(self._state, cycle.start_us)
 
+    def backlog(self, cycle: Cycle) -> Backlog:
+        """The buffer status reports, once `demand` has brought the queues to this cycle."""
+        state = self._state
+        packets = np.zeros((state.senders.size, state.waiting.shape[1]), REPORT)
+        _report(state, cycle.start_us, packets)
+        return Backlog(packets, state.queues["lost_share"][state.senders].astype(float))
+
     def deliver(self, cycle: Cycle, pairs: Records) -> None:
-        """Apply the outcomes of a cycle's pairs, which are in order of time per user."""
+        """Apply the outcomes of a cycle's pairs, which are in order of time per user.
+
+        A pair that has no payload yet is given the next segment.
+        """
         _deliver(self._state, pairs, cycle.start_us)
 
     def pending(self) -> Pending:
@@ -129,8 +160,8 @@ def _size_bytes(load: Load, queue: Records, packet: int) -> int:
 
 
 @inline
-def _segments(load: Load, queue: Records, packet: int) -> int:
-    return -(-_size_bytes(load, queue, packet) // load.resource_bytes)
+def _id(vehicle: int, packet: int) -> int:
+    return vehicle * _IDS_PER_VEHICLE + packet
 
 
 @inline
@@ -143,12 +174,14 @@ def _settle(state: _State, vehicle: int, packet: int, now_us: int, outcome: int)
     load, queue, waiting = state.load, state.queues[vehicle], _entry(state, vehicle, packet)
     account, generated_us = state.account, _generated_us(load, queue, packet)
     message = settle(account, vehicle, generated_us, now_us, outcome)
+    message.packet = _id(vehicle, packet)
     message.receiver, message.distance_m = queue.receiver, queue.distance_m
     message.size_bytes, message.attempts = _size_bytes(load, queue, packet), waiting.attempts
     message.receivers, message.received, message.airtime_us = 1, outcome == DELIVERED, 0
     account.meant[distance_bin(min(queue.distance_m, account.range_m))] += 1
     count_reception(account, queue.distance_m, outcome)
     waiting.left = waiting.unplanned = 0
+    queue.lost_share += ((outcome != DELIVERED) - queue.lost_share) / _LOSS_MEMORY
     if outcome == DELIVERED:
         queue.fresh_us = max(queue.fresh_us, generated_us)
 
@@ -190,7 +223,8 @@ def _demand(state: _State, now_us: int) -> Indices:
         queue = state.queues[vehicle]
         while _generated_us(load, queue, queue.following) <= now_us:
             waiting = _entry(state, vehicle, queue.following)
-            waiting.left, waiting.attempts = _segments(load, queue, queue.following), 0
+            waiting.left = _size_bytes(load, queue, queue.following)
+            waiting.attempts = waiting.tried_bytes = 0
             queue.following += 1
             state.account.generated[vehicle] += 1
         segments = 0
@@ -198,11 +232,11 @@ def _demand(state: _State, now_us: int) -> Indices:
             waiting = _entry(state, vehicle, packet)
             deadline_us = _generated_us(load, queue, packet) + load.deadline_us
             if waiting.left > 0 and deadline_us < now_us + SUBFRAME_US:
-                starved = waiting.attempts < _segments(load, queue, packet)
+                starved = waiting.tried_bytes < _size_bytes(load, queue, packet)
                 cause = NO_RESOURCE if starved else signed(waiting.last_failure)
                 _settle(state, vehicle, packet, deadline_us, cause)
             waiting.unplanned = waiting.left
-            segments += waiting.left
+            segments += -(-waiting.left // load.resource_bytes)
             queue.head += segments == 0
         demand[user] = min(segments, load.resources_per_user)
         sample_age(state.account, now_us - queue.fresh_us)
@@ -210,20 +244,51 @@ def _demand(state: _State, now_us: int) -> Indices:
 
 
 @entry
+def _report(state: _State, now_us: int, packets: Records) -> None:
+    for user in range(state.senders.size):
+        vehicle, place = signed(state.senders[user]), 0
+        queue = state.queues[vehicle]
+        for packet in range(queue.head, queue.following):
+            if _entry(state, vehicle, packet).left > 0:
+                report, place = packets[user, place], place + 1
+                report.packet = _id(vehicle, packet)
+                report.left_bytes = _entry(state, vehicle, packet).left
+                report.size_bytes = _size_bytes(state.load, queue, packet)
+                deadline_us = _generated_us(state.load, queue, packet) + state.load.deadline_us
+                report.left_us = deadline_us - now_us
+
+
+@entry
 def _deliver(state: _State, pairs: Records, start_us: int) -> None:
     for pair in pairs:
         vehicle = signed(state.senders[pair.user])
-        queue, end_us = state.queues[vehicle], start_us + (pair.subframe + 1) * SUBFRAME_US
-        for packet in range(queue.head, queue.following):
+        end_us = start_us + (pair.subframe + 1) * SUBFRAME_US
+        if pair.packet == NO_PACKET:
+            _take_segment(state, vehicle, pair, end_us)
+        if pair.packet != NO_PACKET:
+            packet = pair.packet - _id(vehicle, 0)
             waiting = _entry(state, vehicle, packet)
-            deadline_us = _generated_us(state.load, queue, packet) + state.load.deadline_us
-            if waiting.unplanned > 0 and end_us <= deadline_us:
-                waiting.unplanned -= 1
-                waiting.attempts += 1
-                if pair.outcome != DELIVERED:
-                    waiting.last_failure = pair.outcome
-                else:
-                    waiting.left -= 1
-                    if waiting.left == 0:
-                        _settle(state, vehicle, packet, end_us, DELIVERED)
-                break
+            waiting.attempts += 1
+            waiting.tried_bytes += pair.bytes
+            if pair.outcome != DELIVERED:
+                waiting.last_failure = pair.outcome
+            else:
+                waiting.left -= pair.bytes
+                if waiting.left == 0:
+                    _settle(state, vehicle, packet, end_us, DELIVERED)
+
+
+@inline
+def _take_segment(state: _State, vehicle: int, pair: Records, end_us: int) -> None:
+    """Of the oldest packet that this cycle has not tried whole, and that can still be in time."""
+    load, queue, pair.bytes = state.load, state.queues[vehicle], 0
+    for packet in range(queue.head, queue.following):
+        waiting = _entry(state, vehicle, packet)
+        if (
+            waiting.unplanned > 0
+            and end_us <= _generated_us(load, queue, packet) + load.deadline_us
+        ):
+            pair.packet = _id(vehicle, packet)
+            pair.bytes = min(waiting.unplanned, load.resource_bytes)
+            waiting.unplanned -= pair.bytes
+            return

@@ -73,6 +73,11 @@ class Vanet:
 
         return self._work.map(on_channel, [medium for medium in self._media if medium.keys.size])
 
+    def busy_ratios(self) -> list[float]:
+        """By channel, so far: what the stations tell the base stations."""
+        totals = [account.totals[0] for account in self.accounts]
+        return [row["busy_us"] / max(row["listened_us"], 1) for row in totals]
+
     def pending(self) -> Pending:
         stations = np.concatenate([medium.stations for medium in self._media])
         members = stations[stations["member"]]

@@ -6,7 +6,7 @@ from twin.config import Settings
 from twin.config.own_code import load_function
 from twin.controller.problem import Scheduler
 from twin.controller.schedulers.at_random import at_random
-from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled
+from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled, Coordinated
 from twin.controller.schedulers.cluster import cluster
 from twin.controller.schedulers.dvrma import dvrma
 from twin.controller.schedulers.exact import exact
@@ -44,9 +44,11 @@ def find_scheduler(name: str, *, time_limit_s: float) -> Chooser:
         except ParameterError as error:
             raise ParameterError(f"scheduler {name}: {error}") from error.__cause__
         return CellByCell(guarded(function, name, file), name)
+    if name == "deadline":
+        return Coordinated()
     if name not in BUILT_IN:
         raise ParameterError(
-            f"scheduler.name: no scheduler {name!r}; use {', '.join(BUILT_IN)}, "
+            f"scheduler.name: no scheduler {name!r}; use {', '.join(BUILT_IN)}, deadline, "
             "or your own as FILE.py:function or package.module:function"
         )
     if isinstance(built_in := BUILT_IN[name], Compiled):

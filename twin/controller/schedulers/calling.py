@@ -1,4 +1,4 @@
-"""The two ways in which a scheduler is called: for all cells at once, or cell by cell."""
+"""How a scheduler is called: for all cells at once, cell by cell, or for cells together."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -32,6 +32,7 @@ class CellByCell:
 
     def __init__(self, function: Scheduler, name: str) -> None:
         self._function, self._name = function, name
+        self.answers: list[Allocation] = []  # of the latest cycle, by cell that has users
 
     def __call__(self, problem: Problem) -> Allocation:
         answer = self._function(problem)
@@ -45,11 +46,22 @@ class CellByCell:
         return allocation
 
     def choose(self, cells: Cells, choice: Choice, problems: Iterable[Problem], work: Work) -> None:
+        self.answers = []
         for problem in problems:
-            answer = self(problem)
+            self.answers.append(answer := self(problem))
             effort = int(answer.rounds), int(answer.proposals)
             choose(cells, choice, problem.cell, problem.pairs(answer), *effort)
             choice.rows["gap"][problem.cell] = answer.gap or 0.0
 
 
-Chooser = Compiled | CellByCell
+class Coordinated:
+    """`deadline`. It plans neighbouring cells together, so the base stations call it themselves."""
+
+    def __call__(self, problem: Problem) -> Allocation:
+        raise ParameterError(
+            "the scheduler deadline plans several cells and their queues together, and cannot "
+            "solve one cell's problem alone: choose another, for instance --scheduler cluster"
+        )
+
+
+Chooser = Compiled | CellByCell | Coordinated

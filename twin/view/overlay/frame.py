@@ -22,6 +22,8 @@ class Resource(NamedTuple):
     sinr_db: float
     active: bool
     radius_m: float
+    mcs: int | None = None
+    tx_power_dbm: float = 0.0
 
 
 class Vehicle(NamedTuple):

@@ -58,6 +58,8 @@ def _look(
             "radio.state": state or "",
             "radio.resources": ", ".join(places),
             "radio.sinr_db": ", ".join([f"{r.sinr_db:.1f}" for r in resources]),
+            "radio.mcs": ", ".join([str(r.mcs) for r in resources if r.mcs is not None]),
+            "radio.tx_power_dbm": ", ".join([f"{r.tx_power_dbm:.1f}" for r in resources]),
         }
     return Look(swatch.colour if coloured else None, parameters)
 

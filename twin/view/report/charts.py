@@ -165,7 +165,7 @@ SECTIONS: dict[str, list[Chart]] = {
               _busy, x_title="busy (%)"),
     ],
     "time": [
-        _OVER_TIME("pairs", "Active pairs", "Transmissions that reached the SINR threshold.",
+        _OVER_TIME("pairs", "Active pairs", "Transmissions that got through.",
                    _pairs, y_title="pairs per cycle"),
         _OVER_TIME("users", "Served users",
                    "Users with an active pair in a cycle. Only one with something to send asks.",
@@ -184,7 +184,7 @@ SECTIONS: dict[str, list[Chart]] = {
     ],
     "links": [
         Chart("sinr", "SINR distribution",
-              "Of every scheduled transmission. Those left of the threshold failed.",
+              "Of every scheduled transmission. Where a threshold is drawn, those below it failed.",
               _sinr, "SINR (dB)", "pairs below this SINR (%)", "allocations", y_axis=_PERCENT,
               guide=("x", "radio.sinr_threshold_db", "threshold")),
         Chart("plan", "Planned against realised SINR",

@@ -60,6 +60,7 @@ class _FrameReader:
         tables = [table for table in (*_TABLES, "duty_cycles", "packets") if subject.has(table)]
         self._parts = {table: run.parts(table) for table in tables}
         self._part_ends = layout.part_ends(run.folder, tables[0])
+        self._shows_power = subject.setting("radio.power_control")
         self._shows_asking = subject.has_packets and subject.tells_who_asked
 
     def frame(self, step: int) -> dict[str, Any]:
@@ -104,6 +105,10 @@ class _FrameReader:
                 receiver=number("receiver"),
                 sinr=tenths(pl.col("sinr_db")),
                 planned=tenths(pl.col("planned_sinr_db")),
+                mcs="mcs",
+                power=tenths(pl.col("tx_power_dbm"))
+                if self._shows_power
+                else pl.lit(None, pl.Int32),
                 radius=tenths(pl.when(band="unlicensed").then("radius_m")),
             ),
         }

@@ -116,6 +116,8 @@ def _guides(chart: Chart, runs: Sequence[Totals]) -> list[dict[str, Any]]:
         return []
     axis, key, text = chart.guide
     across = "y" if axis == "x" else "x"
+    if key == "radio.sinr_threshold_db":  # the adaptive link has none
+        runs = [totals for totals in runs if totals.subject.setting("radio.link") == "threshold"]
     levels = sorted({totals.subject.setting(key) for totals in runs})
     text += "s" * (len(levels) > 1)
     label = {"textposition": "end", "textangle": 0, "xanchor": "right"}

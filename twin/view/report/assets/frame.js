@@ -56,13 +56,18 @@ const decibels = (tenths) => `${(tenths / 10).toFixed(1).replace("-", "−")} dB
 /** A table of pairs: the columns that `lead` gives, then SINR and outcome. */
 function pairTable(pairs, heads, lead) {
   const planned = pairs.some((pair) => pair.planned !== null);
+  const mcs = pairs.some((pair) => pair.mcs !== null);
+  const power = pairs.some((pair) => pair.power !== null);
   const cells = (pair) => [
     ...lead(pair),
+    ...(mcs ? [String(pair.mcs)] : []),
+    ...(power ? [`${decibels(pair.power)}m`] : []),
     decibels(pair.sinr),
     ...(planned ? [decibels(pair.planned)] : []),
     pair.active ? "active" : "failed",
   ];
-  return table([...heads, "SINR", ...(planned ? ["planned"] : []), "outcome"], pairs.map(cells));
+  const link = [...(mcs ? ["MCS"] : []), ...(power ? ["power"] : [])];
+  return table([...heads, ...link, "SINR", ...(planned ? ["planned"] : []), "outcome"], pairs.map(cells));
 }
 
 function describeVehicle(vehicle) {

@@ -1,0 +1,1 @@
+"""What the `adaptive` preset adds to a base station. Each part works alone."""
