@@ -12,6 +12,7 @@ from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
 if TYPE_CHECKING:
     from twin.config import Settings, resolve
     from twin.controller.problem import Allocation, Problem
+    from twin.controller.sharing.own import Sensed
     from twin.record import Run, export, load
     from twin.runner.run import run
     from twin.simulation import Simulation
@@ -24,6 +25,7 @@ __all__ = [
     "ParameterError",
     "Problem",
     "Run",
+    "Sensed",
     "Settings",
     "Simulation",
     "StoppedByUser",
@@ -42,6 +44,7 @@ _HOMES = {
     "Allocation": "twin.controller.problem",
     "Problem": "twin.controller.problem",
     "Run": "twin.record",
+    "Sensed": "twin.controller.sharing.own",
     "Settings": "twin.config",
     "Simulation": "twin.simulation",
     "export": "twin.record",

@@ -15,6 +15,7 @@ from twin.config import Settings, resolve
 from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
 from twin.controller.schedulers import scheduler_of
+from twin.controller.sharing.own import Own, Policy, Sensed, policy_of
 from twin.engine.engine import Engine
 from twin.engine.parts import Parts, assemble
 from twin.engine.planning_ahead import fastest_engine
@@ -52,6 +53,7 @@ class Simulation:
     Args:
         scenario: `urban`, `freeway`, a path, or whole Settings.
         scheduler: A scheduler's name, or a function from a Problem to an allocation.
+        scheme: A sharing scheme's name, or a function from a Sensed to a channel and a share.
         lookahead: Let SUMO step ahead while the radio works. It can then not be steered.
         gui: Run in sumo-gui.
         sumo_log: A file for all that SUMO prints.
@@ -69,6 +71,7 @@ class Simulation:
         scenario: str | os.PathLike[str] | Settings | None = None,
         *,
         scheduler: str | Scheduler | None = None,
+        scheme: str | Policy | None = None,
         lookahead: bool = False,
         gui: Gui | None = None,
         sumo_log: Path | None = None,
@@ -77,11 +80,12 @@ class Simulation:
         notify: Callable[[str], None] = _to_stderr,
         **options: Any,
     ) -> None:
-        name = name_of(scheduler) if callable(scheduler) else scheduler
-        self.settings = resolve(scenario, scheduler=name, **options)
+        names = {"scheduler": name_of(scheduler), "scheme": name_of(scheme)}
+        self.settings = resolve(scenario, **names, **options)
         check_scenario(self.settings)
         pool_of(self.settings)
         self._scheduler = scheduler_of(self.settings, scheduler if callable(scheduler) else None)
+        self._policy = policy_of(self.settings, scheme if callable(scheme) else None)
         self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
             "lookahead": lookahead,
@@ -108,7 +112,7 @@ class Simulation:
             warm_kernels(parts, self._scheduler)
             threads = Threads(self.settings.threads)
             cleanup.callback(threads.close)
-            engine = fastest_engine(parts, traffic.seed, self._scheduler, threads)
+            engine = fastest_engine(parts, traffic.seed, self._scheduler, self._policy, threads)
             summary = Summary(engine, traffic.step_us)
             self._state = _Started(traffic, engine, threads, Stopwatch(engine), summary)
             self._steps = steps = self._lockstep(self._state)
@@ -183,6 +187,13 @@ class Simulation:
     def summary(self) -> dict[str, Any]:
         """The headline figures of the steps so far."""
         return self._started().summary.figures()
+
+    def sensed(self) -> list[Sensed]:
+        """By cell, what a user's own scheme would be given if a duty cycle began now."""
+        sharing = self._started().engine.sharing
+        if not isinstance(sharing, Own):
+            raise ParameterError("only your own scheme senses this: give one, as scheme=function")
+        return sharing.sensed()
 
     def users_table(self) -> pl.DataFrame:
         """The `users` table of the steps so far."""

@@ -7,7 +7,18 @@ import sys
 from tests.benchmarks import show
 from twin.engine.threads import usable_cores
 
-NAMES = ("baseline", "grid", "cycle", "growth", "start", "cluster", "sidelink", "ns3", "overlay")
+NAMES = (
+    "baseline",
+    "grid",
+    "cycle",
+    "growth",
+    "start",
+    "cluster",
+    "schemes",
+    "sidelink",
+    "ns3",
+    "overlay",
+)
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

@@ -32,11 +32,12 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
     config = run.config
     name = Path(config["scenario"]["source"]).name
     scheduler = Path(config["scheduler"]["name"]).name
+    scheme = Path(config["coexistence"]["scheme"]).name
     seed = run.manifest["seed"]
     yield (
         "Scenario",
         f"{config['sumo']['connect'] or name}, preset {config['preset']}, {scheduler}, "
-        f"coexistence {config['coexistence']['scheme']}{'' if seed is None else f', seed {seed}'}",
+        f"coexistence {scheme}{'' if seed is None else f', seed {seed}'}",
     )
     if figures.get("steps"):
         yield (
@@ -84,6 +85,9 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         if config["coexistence"]["scheme"] == "esss":
             idle = figure("esss.idle_share", ".1%")
             yield "ESSS", f"channel found idle in {idle} of the duty cycles of cells with users"
+        if figures.get("lbt.granted"):
+            failed = figure("lbt.failed_share", ".1%")
+            yield "LBT", f"{failed} of the unlicensed pairs were not sent: no access was won"
         if figures.get("vanet.stations"):
             yield from _vanet(config, figure)
         else:
@@ -109,7 +113,15 @@ def _vanet(config: dict[str, Any], figure: Callable[..., str]) -> Iterator[tuple
     yield (
         "",
         f"{figure('vanet.prr_near', '.1%')} received within {statistics['near_m']:g} m"
-        f"{wording.same_channel(vanet['channel_weights'])}, of the frames generated",
+        f"{wording.same_channel(vanet['channel_weights'])}, of the frames "
+        f"{'generated' if vanet['dcc'] == 'off' else 'that congestion control let through'}",
+    )
+    if wording.channels_in_use(vanet["channel_weights"]) > 1:
+        yield "", f"{figure('vanet.worst_channel.prr_near', '.1%')} on the worst channel"
+    yield (
+        "",
+        f"{figure('vanet.messages_per_s')} frames sent per station and second, "
+        f"age of information {figure('vanet.age_ms', ',.0f', ' ms')}",
     )
     yield (
         "",

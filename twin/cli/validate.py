@@ -10,6 +10,7 @@ from twin.cli.sweep import Workers, counting_points
 from twin.errors import ParameterError, TwinError
 
 if TYPE_CHECKING:
+    from twin.study.validation import Validation
     from twin.study.validation.sidelink_curves import Reference
 
 
@@ -89,14 +90,35 @@ def _validate_80211p(
             data, config=config, out=out, workers=workers, notify=warn, progress=progress
         )
     print("veh/km Mbit/s  pkt/s    dBm  bytes   mean error  worst   CBR: published   twin")
-    for *given, mean, worst, theirs, ours, within in result.table.iter_rows():
+    for *given, mean, worst, theirs, ours, within in result.table[:, :"within_limits"].iter_rows():
         labels = " ".join(f"{value:6g}" for value in given)
         busy = ["-" if cbr is None else f"{cbr:.3f}" for cbr in (theirs, ours)]
         verdict = "" if within else "  outside the limits"
         print(f"{labels} {mean:12.3f} {worst:6.3f} {busy[0]:>16} {busy[1]:>6}{verdict}")
     print(f"\n{result.folder / validation.RESULTS}\n{result.folder / validation.FIGURE}.png")
+    if result.losses.height:
+        _print_causes(result)
     limits = f"a mean error of {validation.PDR_LIMIT}, and {validation.CBR_LIMIT} in the CBR"
     if outside := result.table.filter(within_limits=False).height:
         return [f"{outside} of {result.table.height} curves are outside {limits}"]
     print(f"Every curve is within {limits}.")
     return []
+
+
+def _print_causes(result: "Validation") -> None:
+    """Each cause's share of the receptions, as a mean over the distances."""
+    from twin.study import validation
+    from twin.study.validation.losses import CAUSES
+
+    names = validation.Configuration._fields
+    print(f"{result.folder / validation.LOSS_FIGURE}.png")
+    print("\nLost by cause: published, twin, mean error")
+    print("veh/km Mbit/s  pkt/s    dBm  bytes" + "".join(f"{cause:>21}" for cause in CAUSES))
+    for given, losses in result.losses.partition_by(names, as_dict=True).items():
+        row = result.table.filter(**dict(zip(names, given, strict=True))).row(0, named=True)
+        line, errors = " ".join(f"{value:6g}" for value in given), []
+        for cause in CAUSES:
+            theirs, ours = losses.filter(cause=cause)["published", "twin"].mean().row(0)
+            errors.append(row[f"{cause}_mean_error"])
+            line += f"    {theirs:.3f} {ours or 0:.3f} {errors[-1]:.3f}"
+        print(line + f"  over {validation.CAUSE_LIMIT}" * (max(errors) > validation.CAUSE_LIMIT))

@@ -16,6 +16,6 @@ def setting(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
     return Field(default, description=meaning, json_schema_extra={"unit": unit}, **limits)
 
 
-def decibels(default: float, unit: str, meaning: str) -> Any:
+def decibels(default: float | None, unit: str, meaning: str) -> Any:
     """Declare a level, bounded so that its linear value stays finite in single precision."""
     return setting(default, unit, meaning, ge=-200, le=100)

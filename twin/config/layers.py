@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from twin.config.files import SettingsFile, check_run_format, read_file
 from twin.config.keys import KEYS, canonical_key, flatten, leaves, nest
+from twin.config.own_code import OWN_CODE_KEYS
 from twin.config.presets import ALTERNATIVES, PRESETS
 from twin.config.settings import Settings
 from twin.config.values import clean, show
@@ -70,6 +71,7 @@ def resolve_with_origins(
     warmup: float | str | None = None,
     duration: float | str | None = None,
     scheduler: str | None = None,
+    scheme: str | None = None,
     backend: str | None = None,
     connect: str | None = None,
     trace_scenario: str | os.PathLike[str] | None = None,
@@ -103,6 +105,7 @@ def resolve_with_origins(
         "scenario.warmup_s": warmup,
         "scenario.duration_s": duration,
         "scheduler.name": scheduler,
+        "coexistence.scheme": scheme,
         "sumo.backend": backend,
         "sumo.connect": connect,
         "scenario.trace_scenario": trace_scenario,
@@ -174,9 +177,9 @@ def _merge(layers: list[_Layer]) -> _Layer:
 
 def _check_paths(merged: _Layer) -> None:
     """Refuse a missing file that a settings file names, while its line is still known."""
-    for key in ("scenario.source", "scenario.trace_scenario", "scheduler.name"):
+    for key in ("scenario.source", "scenario.trace_scenario", *OWN_CODE_KEYS):
         name, origin, in_file = merged[key]
-        path = name.rpartition(":")[0] if key == "scheduler.name" else name
+        path = name.rpartition(":")[0] if key in OWN_CODE_KEYS else name
         if in_file and path and os.path.isabs(path) and not os.path.exists(path):
             hint = "" if path.isascii() else ". If its letters look wrong, save this file as UTF-8"
             raise ParameterError(

@@ -11,25 +11,39 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from twin.config.settings import Settings
 from twin.errors import ParameterError
 
+OWN_CODE_KEYS = ("scheduler.name", "coexistence.scheme")
 
-def load_function(name: str) -> tuple[Callable[..., Any], str]:
-    """The function of one argument, and its file."""
+
+def own_code(settings: Settings) -> dict[str, str]:
+    """The users' functions that the settings name, by key."""
+    names = settings.scheduler.name, settings.coexistence.scheme
+    return {key: name for key, name in zip(OWN_CODE_KEYS, names, strict=True) if ":" in name}
+
+
+def load_function(
+    name: str, example: str = "schedule", argument: str = "problem"
+) -> tuple[Callable[..., Any], str]:
+    """The function of one argument, and its file. The other two names are for error messages."""
     place, _, attribute = name.rpartition(":")
     module = _run_file(place) if os.path.isabs(place) else _import(place)
-    return _function_in(module, place, attribute), getattr(module, "__file__", None) or place
+    function = _function_in(module, place, attribute, example, argument)
+    return function, getattr(module, "__file__", None) or place
 
 
-def name_of(function: Callable[..., object]) -> str:
-    """FILE:function, as the settings would name it."""
+def name_of(function: Callable[..., object] | str | None) -> str | None:
+    """FILE:function, as the settings would name it. A name stays as it is."""
+    if not callable(function):
+        return function
     code = getattr(function, "__code__", None)
     name = getattr(function, "__name__", type(function).__name__)
     return f"{code.co_filename if code else '<python>'}:{name}"
 
 
 def source_hashes(name: str) -> dict[str, str]:
-    """The SHA-256 of a loaded scheduler's file, by its path; nothing for a built-in one."""
+    """The SHA-256 of a loaded function's file, by its path; nothing for a built-in one."""
     place = name.rpartition(":")[0]
     file = getattr(sys.modules.get(place), "__file__", None) or place
     if not os.path.isfile(file):
@@ -76,7 +90,9 @@ def _search_in(folder: str) -> None:
         sys.path.append(folder)
 
 
-def _function_in(module: ModuleType, place: str, name: str) -> Callable[..., Any]:
+def _function_in(
+    module: ModuleType, place: str, name: str, example: str, argument: str
+) -> Callable[..., Any]:
     function = getattr(module, name, None)
     if not callable(function):
         own = [
@@ -84,12 +100,14 @@ def _function_in(module: ModuleType, place: str, name: str) -> Callable[..., Any
             for key, value in vars(module).items()
             if inspect.isfunction(value) and value.__module__ == module.__name__
         ]
-        cure = f"name one of {', '.join(own)}" if own else "write one, as def schedule(problem)"
+        cure = (
+            f"name one of {', '.join(own)}" if own else f"write one, as def {example}({argument})"
+        )
         raise ParameterError(f"{Path(place).name} has no function {name!r}: {cure}")
     try:
-        inspect.signature(function).bind("problem")
+        inspect.signature(function).bind(argument)
     except TypeError:
-        raise ParameterError(f"it must take one argument, as in def {name}(problem)") from None
+        raise ParameterError(f"it must take one argument, as in def {name}({argument})") from None
     except ValueError:  # compiled code may have no signature
         pass
     return function

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from twin.config.fields import Section, decibels, setting
 from twin.config.presets import PRESETS, differences, fill_from_preset
+from twin.config.sharing import SCHEMES, Csat, Lbt
 from twin.config.sidelink import Sidelink
 
 Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "sidelink", "users"]
@@ -217,8 +218,9 @@ class Scheduler(Section):
 
 
 class Coexistence(Section):
-    scheme: Literal["esss", "off", "always-on", "fixed-duty"] = setting(
-        "esss", "", "how cellular users share the unlicensed band"
+    scheme: str = setting("esss", "", f"{', '.join(SCHEMES)}, FILE.py:function")
+    channel_choice: Literal["quietest", "first"] | None = setting(
+        None, "", "of a cell; unset: channel 0 for always-on and fixed-duty, else the quietest"
     )
     interference: Literal["silenced", "mutual"] = setting(
         "silenced", "", "in the cellular period VANET is silenced, or both sides interfere"
@@ -230,6 +232,18 @@ class Coexistence(Section):
     cellular_share: float = setting(0.5, "", "cellular part of a shared duty cycle", gt=0, lt=1)
     sensing_window_ms: int = setting(100, "ms", "ESSS averages over this", ge=1, le=10_000)
     switch_margin_db: float = setting(0.0, "dB", "lead that a quieter channel needs", ge=0, le=100)
+    busy_threshold_dbm: float = decibels(
+        -65.0, "dBm", "csat, own schemes: a frame counts in a cell's busy ratio from this power"
+    )
+
+    @model_validator(mode="after")
+    def _is_a_scheme(self) -> Self:
+        if self.scheme not in SCHEMES and ":" not in self.scheme:
+            raise ValueError(
+                f"coexistence.scheme: no scheme {self.scheme!r}; use {', '.join(SCHEMES)}, "
+                "or your own as FILE.py:function"
+            )
+        return self
 
 
 class Vanet(Section):
@@ -248,6 +262,9 @@ class Vanet(Section):
     header_bytes: int = setting(30, "bytes", "MAC header and checksum", ge=0, le=1000)
     rate_mbps: float = setting(6.0, "Mbit/s", "3, 4.5, 6, 9, 12, 18, 24 or 27")
     lifetime_ms: int = setting(100, "ms", "a frame not sent by then is dropped", ge=1, le=10_000)
+    dcc: Literal["off", "reactive", "adaptive"] = setting(
+        "off", "", "congestion control of TS 102 687; adaptive is LIMERIC"
+    )
     access_category: Literal["vo", "vi", "be", "bk"] = setting("be", "", "sets AIFS and CW")
     noise_dbm: float = decibels(-95.0, "dBm", "in 10 MHz, noise figure included")
     preamble_threshold_dbm: float = decibels(-85.0, "dBm", "a frame is detected from this power")
@@ -322,6 +339,8 @@ class Settings(Section):
     packets: Packets = Packets()
     scheduler: Scheduler = Scheduler()
     coexistence: Coexistence = Coexistence()
+    lbt: Lbt = Lbt()
+    csat: Csat = Csat()
     vanet: Vanet = Vanet()
     sidelink: Sidelink = Sidelink()
     statistics: Statistics = Statistics()

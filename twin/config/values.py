@@ -44,10 +44,10 @@ def clean(key: str, value: Any, folder: Path) -> Any:
             return value.lower() if built_in else _absolute(value, folder)
         case "scenario.blocks":
             return re.sub(r"\s*[x×*]\s*", "x", value.lower())
-        case "scheduler.name":
+        case "scheduler.name" | "coexistence.scheme":
             file, colon, function = value.rpartition(":")
             if not colon:
-                return value.lower()
+                return value.lower().replace("_", "-")
             is_module = all(map(str.isidentifier, file.split("."))) and file[-3:].lower() != ".py"
             return value if is_module else f"{_absolute(file, folder)}:{function}"
         case "sumo.options":

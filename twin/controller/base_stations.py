@@ -13,7 +13,7 @@ from twin.controller.schedulers.calling import Chooser, Coordinated
 from twin.controller.service import SERVICE, count_service
 from twin.controller.sharing.scheme import Access
 from twin.errors import ParameterError
-from twin.numerics.arrays import Floats, Indices, Ints, Ledger, Records, Singles
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Ledger, Records, Singles
 from twin.numerics.draws import derived, name_key
 from twin.numerics.jit import entry, signed
 from twin.numerics.units import US_PER_S
@@ -108,6 +108,9 @@ class BaseStations:
         where = access.channel, self._setup.subchannel_hz, self._senders, radios.tx, radios.rx
         work.in_shares(fill_plan, cells.key.size, cells, choice, cycle, *where, plan)
         return plan
+
+    def withdraw(self, were_sent: Flags | None) -> None:
+        """Forget the pairs of the last plan that were not sent. None: all were."""
 
     def receive(self, cycle: Cycle, plan: Plan, air: Air) -> None:
         """Give each pair its SINR and outcome, unless the plan has them, and count the service."""

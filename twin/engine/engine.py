@@ -8,7 +8,8 @@ from twin.controller.base_stations import BaseStations
 from twin.controller.cells import CELL_CYCLE
 from twin.controller.plan import Plan
 from twin.controller.schedulers.calling import Chooser
-from twin.controller.sharing import SCHEMES
+from twin.controller.sharing import start_scheme
+from twin.controller.sharing.own import Policy
 from twin.controller.sharing.scheme import DUTY_CYCLE, Access
 from twin.engine.parts import Parts
 from twin.numerics.arrays import Indices, Records, joined
@@ -41,14 +42,16 @@ class RadioStep(NamedTuple):
 class Engine:
     """Times count from the first recorded step."""
 
-    def __init__(self, parts: Parts, seed: int, scheduler: Chooser, work: Work) -> None:
+    def __init__(
+        self, parts: Parts, seed: int, scheduler: Chooser, policy: Policy | None, work: Work
+    ) -> None:
         self.parts, self._work = parts, work
         cells, distances_m = parts.sharing.cells, (parts.range_m, parts.near_m)
         self.air = Air()
         self.population = Population(
             seed, parts.assignment, parts.propagation, parts.walls, parts.base_stations_m
         )
-        self.sharing = SCHEMES[parts.settings.coexistence.scheme](parts.sharing, work)
+        self.sharing = start_scheme(parts.settings.coexistence.scheme, policy, parts.sharing, work)
         self.queues = (
             Queues(parts.load, open_account(CELLULAR, *distances_m), parts.cycle_us, parts.span_us)
             if parts.load
@@ -75,9 +78,11 @@ class Engine:
         access = self.sharing.decide(cycle, self.air)  # ESSS, section III-B
         demand = self.queues.demand(cycle)
         plan = self.base_stations.schedule(cycle, demand, access)  # DV-RMA, Algorithm 1
-        self.air.add(plan.transmissions)
+        listeners = self.sharing.send(cycle, plan, self.air)  # at once, unless they listen first
         self.air.add(self.sidelink.broadcast(cycle))  # LTE Mode 4 or NR Mode 2
-        self.air.add(*self.vanet.contend(cycle, self.air, access.silenced))  # 802.11p
+        self.air.add(*self.vanet.contend(cycle, self.air, access.silenced, listeners))  # 802.11p
+        plan, were_sent = self.sharing.keep_sent(cycle, plan, self.air)
+        self.base_stations.withdraw(were_sent)
         self.sharing.sense(cycle, self.air, access)  # ESSS, section III-A
         self.base_stations.receive(cycle, plan, self.air)  # SINR, equations (9) and (10)
         self.queues.deliver(cycle, plan.pairs)

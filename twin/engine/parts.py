@@ -12,6 +12,7 @@ from twin.controller.adaptive.base_stations import Adaptation
 from twin.controller.instance import Rules
 from twin.controller.sharing.scheme import Sharing
 from twin.engine.adaptive_parts import adaptation, is_adaptive
+from twin.engine.sharing_parts import sharing_of, silences
 from twin.engine.sidelink_parts import sidelink_setup
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats
@@ -31,7 +32,7 @@ from twin.users.cells import grid_m, on_the_ground
 from twin.users.population import AssignmentRules
 from twin.users.queues import Load
 from twin.users.roles import Shares
-from twin.vanet import network
+from twin.vanet import dcc, network
 from twin.vanet import phy as dot11p
 
 _LONGEST_PERIOD_US = 1e17  # stands in for a station that never sends
@@ -90,7 +91,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
     walls = index_walls(scene.buildings if uses_buildings else [])
     among_buildings = not propagation.highway and any_wall_near(walls, scene.bounds_m)
     base_stations_m = on_the_ground(_base_stations_m(settings, scene), scene.roads_m)
-    mutual = coexistence.interference == "mutual" and coexistence.scheme != "off"
+    mutual = not silences(coexistence) and coexistence.scheme != "off"
     span_us = math.ceil(settings.radio.refresh_ms / cycle_ms) * cycle_ms * SUBFRAME_US
     range_m = (round(settings.statistics.range_m / BIN_M) + 0.5) * BIN_M
     reach_m = partial(_median_reach_m, settings, propagation, among_buildings)
@@ -108,7 +109,7 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
             db_to_linear(settings.cells.hysteresis_db),
             roles.pairing == "random",
         ),
-        sharing=_sharing(settings, len(base_stations_m)),
+        sharing=sharing_of(settings, len(base_stations_m)),
         cellular=_cellular(settings, propagation, among_buildings, len(base_stations_m), mutual),
         adaptive=adaptation(settings, _phy(settings), reach_m) if is_adaptive(settings) else None,
         load=_load(settings) if settings.packets.model == "periodic" else None,
@@ -260,22 +261,6 @@ def _base_stations_m(settings: Settings, scene: Scene) -> Floats:
     return grid_m(scene.bounds_m, cells.spacing_m, scene.roads_m)
 
 
-def _sharing(settings: Settings, cells: int) -> Sharing:
-    coexistence = settings.coexistence
-    duty_ms = coexistence.duty_cycle_ms
-    return Sharing(
-        cells=cells,
-        channels=len(settings.vanet.channel_weights),
-        subframes=settings.scheduler.subframes,
-        silences=coexistence.interference == "silenced",
-        duty_ms=duty_ms,
-        shared_ms=min(max(round(coexistence.cellular_share * duty_ms), 1), duty_ms - 1),
-        window_ms=coexistence.sensing_window_ms,
-        threshold_mw=db_to_linear(settings.radio.receive_threshold_dbm),
-        switch_margin=db_to_linear(coexistence.switch_margin_db),
-    )
-
-
 def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
     vanet, packets = settings.vanet, settings.packets
 
@@ -286,7 +271,9 @@ def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
     size, load = round(sum(packets.size_bytes) / len(packets.size_bytes)), vanet.second_network_load
     own = frames(vanet.packets_per_s, vanet.min_bytes, vanet.max_bytes)
     second_network = frames(load * packets.per_s, size, size) if load else None
-    return network.Setup(_phy(settings), own, second_network, mutual, span_us)
+    phy = _phy(settings)
+    control = dcc.rules_for(vanet.dcc, dot11p.airtime_us(phy, vanet.max_bytes))
+    return network.Setup(phy, own, second_network, mutual, span_us, control)
 
 
 def _phy(settings: Settings) -> dot11p.Phy:

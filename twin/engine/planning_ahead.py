@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 
 from twin.controller.schedulers.calling import Chooser, Compiled
+from twin.controller.sharing.own import Policy
 from twin.engine.engine import Engine, Outcome
 from twin.engine.parts import Parts
 from twin.engine.threads import Threads
 from twin.radio.air import Cycle
 
 
-def fastest_engine(parts: Parts, seed: int, scheduler: Chooser, threads: Threads) -> Engine:
+def fastest_engine(
+    parts: Parts, seed: int, scheduler: Chooser, policy: Policy | None, threads: Threads
+) -> Engine:
     """Planning ahead needs that nothing depends on a plan, as in the paper."""
     feedback = parts.load or parts.cellular.hears_others or parts.cellular.wait_weight
-    ahead = isinstance(scheduler, Compiled) and not (feedback or parts.adaptive)
-    return (PlanningAhead if ahead else Engine)(parts, seed, scheduler, threads)
+    ahead = isinstance(scheduler, Compiled) and not (feedback or parts.adaptive or policy)
+    return (PlanningAhead if ahead else Engine)(parts, seed, scheduler, policy, threads)
 
 
 class PlanningAhead(Engine):
@@ -29,7 +32,7 @@ class PlanningAhead(Engine):
             demand = self.queues.demand(cycle)
             coming.append(self._work.start(self.base_stations.schedule, cycle, demand, access))
             self.air.add(self.sidelink.broadcast(cycle))
-            self.air.add(*self.vanet.contend(cycle, self.air, access.silenced))
+            self.air.add(*self.vanet.contend(cycle, self.air, access.silenced, {}))
             self.sharing.sense(cycle, self.air, access)
         # From the last cycle back, this thread finds the plans that no other has begun.
         plans = [result() for result in reversed(coming)][::-1]

@@ -21,6 +21,8 @@ class Stopwatch:
             "vanet": [
                 (engine.vanet, "contend"),
                 (engine.sharing, "decide"),
+                (engine.sharing, "send"),
+                (engine.sharing, "keep_sent"),
                 (engine.sharing, "sense"),
             ],
             "sidelink": [(engine.sidelink, "broadcast")],

@@ -69,7 +69,9 @@ def warm_kernels(parts: Parts, scheduler: Chooser | None) -> None:
             for other in others:
                 other.wait()
     built_in = scheduler if isinstance(scheduler, Compiled | Coordinated) else None
-    engine = Engine(parts, 0, built_in or CellByCell(lambda problem: [], ""), Work())
+    # Users' own code is not called with made-up vehicles.
+    policy = (lambda sensed: (0, 1.0)) if ":" in parts.settings.coexistence.scheme else None
+    engine = Engine(parts, 0, built_in or CellByCell(lambda problem: [], ""), policy, Work())
     engine.step(_made_up_snapshot(parts), 0, parts.span_us)
 
 

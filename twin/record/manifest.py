@@ -10,7 +10,7 @@ from typing import Any
 
 from twin.config import Resolved
 from twin.config.files import RUN_FORMAT
-from twin.config.own_code import source_hashes
+from twin.config.own_code import own_code, source_hashes
 from twin.simulation import Simulation
 
 _PACKAGES = ("v2x-twin", "eclipse-sumo", "numba", "numpy", "polars")
@@ -52,7 +52,9 @@ def describe_request(resolved: Resolved) -> dict[str, Any]:
 def describe_start(simulation: Simulation) -> dict[str, Any]:
     """What a started simulation adds to the manifest."""
     traffic, scene = simulation.traffic, simulation.traffic.scene
-    hashes = dict(traffic.file_hashes) | source_hashes(simulation.settings.scheduler.name)
+    hashes = dict(traffic.file_hashes)
+    for name in own_code(simulation.settings).values():
+        hashes |= source_hashes(name)
     return {
         "seed": simulation.seed,
         "step_s": traffic.step_us / 1e6,

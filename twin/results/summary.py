@@ -25,7 +25,6 @@ _CELLULAR_CAUSES = (
     out.VANET_INTERFERENCE,
     out.LINK_ENDED,
 )
-_FRAME_CAUSES = (out.EXPIRED, out.UNHEARD, out.LINK_ENDED)
 _RECEPTION_CAUSES = (
     out.EXPIRED,
     out.TOO_WEAK,
@@ -36,7 +35,7 @@ _RECEPTION_CAUSES = (
     out.CELLULAR_INTERFERENCE,
     out.LINK_ENDED,
 )
-_MESSAGE_CAUSES = (*_FRAME_CAUSES, out.CONGESTION_CONTROL)
+_MESSAGE_CAUSES = (out.EXPIRED, out.UNHEARD, out.LINK_ENDED, out.CONGESTION_CONTROL)
 _SIDELINK_CAUSES = (
     *(out.EXPIRED, out.CONGESTION_CONTROL, out.TOO_WEAK, out.HALF_DUPLEX, out.NOISE),
     *(out.SIDELINK_INTERFERENCE, out.VANET_INTERFERENCE, out.CONTROL_LOST, out.LINK_ENDED),
@@ -128,7 +127,12 @@ class Summary:
                 "switches": sums["switches"],
                 "wait_us": ratio(sums["wait_us"], sums["duty_cycles"]),
             },
-            "vanet": self._broadcast_figures(VANET, _FRAME_CAUSES, _RECEPTION_CAUSES),
+            **self._engine.sharing.figures(),
+            "vanet": {
+                **self._broadcast_figures(VANET, _MESSAGE_CAUSES, _RECEPTION_CAUSES),
+                **self._tallies[VANET].by_channel(self._engine.vanet.receiving_m()),
+                "lost_by_distance": self._tallies[VANET].lost_by_distance(_RECEPTION_CAUSES),
+            },
             "sidelink": (
                 self._broadcast_figures(SIDELINK, _MESSAGE_CAUSES, _SIDELINK_CAUSES)
                 if parts.settings.roles.sidelink or sums["sidelink"]
@@ -144,6 +148,7 @@ class Summary:
             "stations": ratio(sums[TECHNOLOGIES[technology]], sums["steps"]),
             **tally.broadcasts(of_receptions),
             **tally.service(sums["cycles"] * self._engine.parts.cycle_us),
+            "messages_per_s": tally.messages_per_s(self._engine.parts.cycle_us),
             "packets": tally.messages(of_messages),
             **tally.by_distance(),
         }

@@ -7,7 +7,8 @@ import numpy as np
 
 from twin.numerics.arrays import Floats, Ints, Ledger, Records, record_type
 from twin.numerics.jit import entry
-from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
+from twin.numerics.units import US_PER_S
+from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES, TOO_WEAK
 from twin.users.account import GAP_BIN_US, Technology, count_delay
 
 _BY_VEHICLE = record_type(
@@ -65,10 +66,44 @@ class Tally:
             "age_ms": ratio(totals["age_us"].sum() / 1000, totals["age_samples"].sum()),
         }
 
+    def messages_per_s(self, cycle_us: int) -> float | None:
+        """Those that a radio puts on the air."""
+        present_s = self.by_vehicle.rows["cycles"].sum() * cycle_us / US_PER_S
+        return ratio(self._delays[_ACCESS_DELAY, :-1].sum(), present_s)
+
+    def by_channel(self, receiving_m: Sequence[Floats]) -> dict[str, Any]:
+        """A mean over channels hides the harm that is done to one of them.
+
+        `receiving_m` is by channel: the lengths of the links with a reception under way.
+        """
+        accounts, totals = self._technology.accounts, self._totals()
+        near = [
+            ratio(account.decoded[-1], account.meant[-1] - (under_way_m <= account.near_m).sum())
+            for account, under_way_m in zip(accounts, receiving_m, strict=True)
+        ]
+        ages = [ratio(row["age_us"] / 1000, row["age_samples"]) for row in totals]
+        busy = [ratio(row["busy_us"], row["listened_us"]) for row in totals]
+        return {
+            "prr_near_by_channel": near,
+            "age_ms_by_channel": ages,
+            "worst_channel": {
+                name: worst((value for value in values if value is not None), default=None)
+                for name, worst, values in (
+                    ("prr_near", min, near),
+                    ("age_ms", max, ages),
+                    ("cbr", max, busy),
+                )
+            },
+        }
+
+    def lost_by_distance(self, causes: Sequence[int]) -> dict[str, list[int]]:
+        """Receptions by cause, for the bins at 0, 25, ... m."""
+        outcomes = self.total("outcomes")
+        outcomes[:, TOO_WEAK] += self._samples() - outcomes.sum(axis=1)
+        return {OUTCOMES[cause]: outcomes[:, cause].tolist() for cause in causes}
+
     def by_distance(self) -> dict[str, Any]:
-        """Receptions that are still under way are neither a success nor a loss yet."""
-        samples, decoded = self.total("meant")[:-2], self.total("decoded")
-        np.subtract.at(samples, (self._receiving_m() * (1 / BIN_M) + 0.5).astype(int), 1)
+        samples, decoded = self._samples(), self.total("decoded")
         closest, *farther = (
             {"distance_m": k * BIN_M, "prr": ratio(decoded[k], count), "samples": int(count)}
             for k, count in enumerate(samples)
@@ -91,6 +126,12 @@ class Tally:
                 self.total("receptions"), causes, int(meant[:-2].sum()), receiving_m.size
             ),
         }
+
+    def _samples(self) -> Ints:
+        """By distance. Receptions that are still under way are neither a success nor a loss yet."""
+        samples: Ints = self.total("meant")[:-2]
+        np.subtract.at(samples, (self._receiving_m() * (1 / BIN_M) + 0.5).astype(int), 1)
+        return samples
 
     def _totals(self) -> Records:
         return np.concatenate([account.totals for account in self._technology.accounts])

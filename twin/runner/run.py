@@ -13,6 +13,7 @@ from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
 from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
+from twin.controller.sharing.own import Policy
 from twin.engine.setting_warnings import setting_warnings
 from twin.errors import ParameterError, StoppedByUser
 from twin.record import Run, layout
@@ -57,6 +58,7 @@ def run(
     force: bool = False,
     realtime: bool = False,
     scheduler: str | Scheduler | None = None,
+    scheme: str | Policy | None = None,
     on_step: Callable[[Simulation, StepResult], object] | None = None,
     observers: Sequence[Observer] = (),
     gui: bool | Gui = False,
@@ -74,6 +76,7 @@ def run(
         force: Replace a run that is in `out`.
         realtime: Pace the run to the wall clock.
         scheduler: A scheduler's name, or a function, which run.json names as FILE:function.
+        scheme: The same for the sharing scheme.
         on_step: Called with the simulation and each result. It may steer `simulation.sumo`.
         observers: The same, for those that need setting up and closing: see `Observer`.
         gui: True opens sumo-gui with the radio overlay; a `Gui` opens it bare.
@@ -90,10 +93,12 @@ def run(
     """
     if on_step:
         observers = [*observers, lambda simulation: nullcontext(partial(on_step, simulation))]
-    name = name_of(scheduler) if callable(scheduler) else scheduler
     outcome = execute(
-        resolve_with_origins(scenario, scheduler=name, **options),
+        resolve_with_origins(
+            scenario, scheduler=name_of(scheduler), scheme=name_of(scheme), **options
+        ),
         function=scheduler if callable(scheduler) else None,
+        policy=scheme if callable(scheme) else None,
         out=out,
         force=force,
         realtime=realtime,
@@ -113,6 +118,7 @@ def execute(
     resolved: Resolved,
     *,
     function: Scheduler | None = None,
+    policy: Policy | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     realtime: bool = False,
@@ -125,7 +131,7 @@ def execute(
 ) -> Outcome:
     """As `run`, but an error is raised only if it leaves no new run; else it is returned.
 
-    `function` is the scheduler, in place of the one that the settings name. `sumo_outputs`
+    `function` and `policy` replace the settings' scheduler and scheme. `sumo_outputs`
     is a folder for the scenario's own outputs, in place of where it says.
     """
     if out is None:
@@ -142,6 +148,7 @@ def execute(
     simulation = Simulation(
         resolved.settings,
         scheduler=function,
+        scheme=policy,
         lookahead=not (observers or gui),
         gui=gui or None,
         sumo_log=folder / layout.SUMO_LOG,

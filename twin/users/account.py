@@ -54,6 +54,7 @@ class Account(NamedTuple):
     decoded: Ints
     receptions: Ints  # in range, by outcome
     gaps: Ints  # between receptions on a near link, as `count_delay` keeps them
+    outcomes: Ints  # (distance bins, outcomes); without those that were too weak to detect
 
 
 class Pending(NamedTuple):
@@ -75,7 +76,8 @@ def open_account(technology: int, range_m: float, near_m: float) -> Account:
     empty = np.zeros(0, MESSAGE), np.zeros(1, _TOTALS), np.zeros(0, np.int64)
     receptions = np.zeros(len(OUTCOMES), np.int64)
     gaps = np.zeros(_LONGEST_GAP_US // GAP_BIN_US + 2, np.int64)
-    return Account(technology, range_m, near_m, *empty, meant, decoded, receptions, gaps)
+    outcomes = np.zeros((meant.size - 2, len(OUTCOMES)), np.int64)
+    return Account(technology, range_m, near_m, *empty, meant, decoded, receptions, gaps, outcomes)
 
 
 def with_room(account: Account, messages: int, vehicles: int) -> Account:
@@ -134,6 +136,7 @@ def count_reception(account: Account, distance_m: float, outcome: int) -> bool:
     if not distance_m < account.range_m:
         return False
     account.receptions[outcome] += 1
+    account.outcomes[distance_bin(distance_m), outcome] += 1
     if outcome == DELIVERED:
         account.decoded[distance_bin(distance_m)] += 1
         account.decoded[account.decoded.size - 1] += distance_m <= account.near_m

@@ -20,7 +20,7 @@ def _timer(medium: Medium, index: int) -> int:
     station, origin_us = medium.stations[index], medium.timers[0]
     event = min(
         4 * min(station.ends_us - origin_us, _HORIZON_US) + END,
-        4 * min(station.arrival_us - origin_us, _HORIZON_US) + ARRIVAL,
+        4 * min(min(station.arrival_us, station.gate_us) - origin_us, _HORIZON_US) + ARRIVAL,
         4 * min(station.head_us + medium.phy.lifetime_us - origin_us, _HORIZON_US) + EXPIRY,
         4 * min(station.attempt_us - origin_us, _HORIZON_US) + START,
     )
@@ -31,7 +31,7 @@ def _timer(medium: Medium, index: int) -> int:
 def set_timers(medium: Medium, origin_us: int) -> None:
     """Build the tournament tree: node k is the earlier of 2k and 2k + 1; [0] is the origin."""
     timers, stations = medium.timers, medium.stations.size
-    timers[0] = origin_us
+    timers[0], timers[1] = origin_us, 4 * _HORIZON_US << _STATION_BITS
     for index in range(stations):
         timers[stations + index] = _timer(medium, index)
     for node in range(stations - 1, 0, -1):
@@ -69,7 +69,7 @@ def _backoff_ends_us(phy: Phy, station: Records) -> int:
 
 @inline
 def contend(phy: Phy, station: Records, now_us: int) -> None:
-    """A frame has come to an empty queue."""
+    """A frame has come to an empty queue, or congestion control lets it go."""
     if not station.defers and _backoff_ends_us(phy, station) <= now_us:
         station.attempt_us = now_us
         return
@@ -89,6 +89,13 @@ def hears_busy(phy: Phy, station: Records) -> bool:
 
 
 @inline
+def count_busy_time(medium: Medium, station: Records, now_us: int) -> None:
+    medium.account.totals[0].busy_us += (now_us - station.busy_since_us) * station.counted
+    station.busy_us += now_us - station.busy_since_us
+    station.busy_since_us = now_us
+
+
+@inline
 def sense(medium: Medium, index: int, now_us: int) -> None:
     """Follow the channel's state at a station: freeze its back-off, or let it run again."""
     phy, station = medium.phy, medium.stations[index]
@@ -98,12 +105,12 @@ def sense(medium: Medium, index: int, now_us: int) -> None:
         if busy:
             station.busy_since_us = now_us
         else:
-            medium.account.totals[0].busy_us += (now_us - station.busy_since_us) * station.counted
+            count_busy_time(medium, station, now_us)
     defers = busy | station.silenced
     if defers == station.defers:
         return
     station.defers = defers
-    waiting = station.head_us != NEVER
+    waiting = (station.head_us != NEVER) & (station.gate_us == NEVER)
     if not defers:
         station.idle_since_us = now_us
         if waiting:

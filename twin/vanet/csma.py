@@ -15,6 +15,7 @@ from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.link_models import is_lost
 from twin.radio.outcomes import (
     CELLULAR_INTERFERENCE,
+    CONGESTION_CONTROL,
     DELIVERED,
     EXPIRED,
     HALF_DUPLEX,
@@ -24,6 +25,7 @@ from twin.radio.outcomes import (
     UNHEARD,
     VANET_INTERFERENCE,
 )
+from twin.radio.type1 import Listeners, add_frame, begin_subframe, hear_frame, take_turn
 from twin.users.account import count_reception
 from twin.users.ages import note_reception
 from twin.users.broadcasts import NEVER, generate, generated_us, payload_bytes, pop_head
@@ -31,7 +33,9 @@ from twin.vanet.access import (
     ARRIVAL,
     END,
     EXPIRY,
+    START,
     contend,
+    count_busy_time,
     draw_backoff,
     hears_busy,
     next_event,
@@ -39,6 +43,7 @@ from twin.vanet.access import (
     sense,
     set_timers,
 )
+from twin.vanet.dcc import MEASUREMENT_US, OFF, follow_busy_ratio, interval_us
 from twin.vanet.phy import BANDWIDTH_HZ, Phy, airtime_us
 from twin.vanet.stations import (
     NONE,
@@ -52,32 +57,46 @@ _DECODING = purpose("decoding")
 
 
 @entry
-def run_cycle(medium: Medium, cycle: Cycle, silenced: Flags, cellular_mw: Singles) -> int:
+def run_cycle(
+    medium: Medium, listeners: Listeners, cycle: Cycle, silenced: Flags, cellular_mw: Singles
+) -> int:
     """Simulate one SPS cycle. Returns how many frames began in it.
 
     Args:
+        listeners: The cellular senders that listen before they talk on this channel, if any.
         silenced: (subframes, cells), where a cell's stations may start no frame; or no cells.
         cellular_mw: (subframes, stations), the power without a preamble at each; or empty.
     """
     totals, medium.frames_sent[0] = medium.account.totals[0], 0
     set_timers(medium, cycle.start_us)
-    for station in medium.stations:
+    listen = listeners.here.size > 0
+    for index in range(medium.stations.size):
+        station = medium.stations[index]
         _discount_own_frame(medium, station, cycle)
+        if listen and station.ends_us != NEVER:
+            add_frame(listeners, index, medium.phy.power_mw, station.fade_key)
     for subframe in range(silenced.shape[0]):
         now_us, changed = (
             cycle.start_us + subframe * SUBFRAME_US,
-            subframe == 0 or cellular_mw.size > 0,
+            subframe == 0 or cellular_mw.size > 0 or listen,
         )
         for cell in range(0 if changed else silenced.shape[1]):
             changed |= silenced[subframe, cell] != silenced[subframe - 1, cell]
-        if changed:
-            _begin_subframe(medium, now_us, silenced[subframe], cellular_mw, subframe)
-        _run_events(medium, cycle, now_us + SUBFRAME_US)
+        if medium.dcc.kind != OFF and now_us % MEASUREMENT_US == 0:
+            _control_congestion(medium, now_us)
+        if listen:
+            begin_subframe(listeners, medium.keys, cycle, subframe)
+        end_us = now_us + SUBFRAME_US
+        while now_us < end_us:
+            if changed:
+                _hear_others(medium, listeners, now_us, silenced[subframe], cellular_mw, subframe)
+            _run_events(medium, listeners, cycle, end_us)
+            now_us = listeners.turn_us[0]
+            changed = now_us < end_us and take_turn(listeners, medium.keys, cycle, subframe)
     for station in medium.stations:
         totals.listened_us += (cycle.end_us - cycle.start_us) * station.counted
         if station.senses_busy:
-            totals.busy_us += (cycle.end_us - station.busy_since_us) * station.counted
-            station.busy_since_us = cycle.end_us
+            count_busy_time(medium, station, cycle.end_us)
     return int(medium.frames_sent[0])
 
 
@@ -89,31 +108,51 @@ def _discount_own_frame(medium: Medium, station: Records, cycle: Cycle) -> None:
 
 
 @kernel
-def _run_events(medium: Medium, cycle: Cycle, until_us: int) -> None:
+def _control_congestion(medium: Medium, now_us: int) -> None:
+    for station in medium.stations:
+        if station.senses_busy:
+            count_busy_time(medium, station, now_us)
+        follow_busy_ratio(medium.dcc, station, now_us)
+
+
+@kernel
+def _run_events(medium: Medium, listeners: Listeners, cycle: Cycle, until_us: int) -> None:
+    """The stations' events before `until_us`, and up to the listeners' next turn."""
     while True:
         now_us, kind, index = next_event(medium)
-        if now_us >= until_us:
+        if now_us >= until_us or now_us > listeners.turn_us[0]:
             return
+        station = medium.stations[index]
         if kind == END:
             _end_frame(medium, index, now_us)
         elif kind == ARRIVAL:
             _generate(medium, index, now_us)
         elif kind == EXPIRY:
-            drop_head(medium, index, now_us, EXPIRED)
-            if medium.stations[index].head_us == NEVER:
-                medium.stations[index].attempt_us = NEVER
+            cause = EXPIRED if station.gate_us == NEVER else CONGESTION_CONTROL
+            drop_head(medium, index, now_us, cause)
+            if station.head_us == NEVER:
+                station.attempt_us = NEVER
         else:
             _start_frame(medium, index, now_us, cycle)
         reset_timer(medium, index)
+        if listeners.here.size and kind in (START, END):
+            power_mw = medium.phy.power_mw * (1.0 if kind == START else -1.0)
+            hear_frame(listeners, index, power_mw, station.fade_key, now_us)
 
 
 @kernel
-def _begin_subframe(
-    medium: Medium, now_us: int, silenced: Flags, cellular_mw: Singles, subframe: int
+def _hear_others(
+    medium: Medium,
+    listeners: Listeners,
+    now_us: int,
+    silenced: Flags,
+    cellular_mw: Singles,
+    subframe: int,
 ) -> None:
     for index in range(medium.stations.size):
         station = medium.stations[index]
         station.cellular_mw = cellular_mw[subframe, index] if cellular_mw.size else 0.0
+        station.cellular_mw += listeners.station_mw[index] if listeners.here.size else 0.0
         station.silenced = silenced.size > 0 and silenced[station.cell]
         _note_interference(station)
         busy = hears_busy(medium.phy, station)
@@ -130,11 +169,17 @@ def _note_interference(station: Records) -> None:
 
 @inline
 def _generate(medium: Medium, index: int, now_us: int) -> None:
+    """A frame arrives, or the gate opens. Only the newest frame waits at a closed gate."""
     station = medium.stations[index]
-    medium.account.generated[station.vehicle] += station.member
-    was_empty = station.head_us == NEVER
-    generate(station)
-    if was_empty:
+    if station.gate_us <= now_us:
+        station.gate_us, is_first = NEVER, station.head_us != NEVER
+    else:
+        while station.gate_us != NEVER and station.head_us != NEVER:
+            drop_head(medium, index, now_us, signed(CONGESTION_CONTROL))
+        medium.account.generated[station.vehicle] += station.member
+        is_first = station.head_us == NEVER and station.gate_us == NEVER
+        generate(station)
+    if is_first:
         contend(medium.phy, station, now_us)
 
 
@@ -180,6 +225,8 @@ def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
     sender.started_us, sender.attempt_us = now_us, NEVER
     sender.ends_us = now_us + airtime_us(phy, payload_bytes(sender, sender.frame))
     sender.fade_key = sender_key(sender.key, cycle.number, WHOLE_BAND)
+    if medium.dcc.kind != OFF:
+        sender.gate_us = now_us + interval_us(medium.dcc, sender, sender.ends_us - now_us)
     if phy.half_duplex:
         unlock(medium, sender, HALF_DUPLEX)
     sense(medium, index, now_us)

@@ -8,6 +8,7 @@ from twin.radio.outcomes import LINK_ENDED
 from twin.users.ages import carry_ages, earlier_places
 from twin.users.broadcasts import NEVER, open_queue
 from twin.vanet.csma import spread_frame, unlock
+from twin.vanet.dcc import OFF, start_near_rest
 from twin.vanet.stations import NONE, Medium, drop_head, settle_frame
 
 # What the outside says about the station at a node.
@@ -41,6 +42,8 @@ def hand_over(
         station.vanet_mw, counted[index] = 0.0, facts.counted
         if was[index] == NONE:
             _switch_on(station, now_us)
+            if new.dcc.kind != OFF:
+                start_near_rest(new.dcc, new.phy, station, _heard(new, index), now_us)
         elif station.locked_on != NONE:
             station.locked_on = now_is[station.locked_on]
     _respread(new)
@@ -75,9 +78,19 @@ def _retire(medium: Medium, now_is: Indices, now_us: int) -> None:
 @kernel
 def _switch_on(station: Records, now_us: int) -> None:
     station.locked_on = station.backoff = NONE
-    station.ends_us = station.attempt_us = NEVER
+    station.ends_us = station.attempt_us = station.gate_us = NEVER
     station.idle_since_us = now_us
     open_queue(station, now_us)
+
+
+@kernel
+def _heard(medium: Medium, index: int) -> float:
+    """How many stations' frames this one detects on average, with its own."""
+    phy, links, heard = medium.phy, medium.links, 1.0
+    for gain in links.gain[links.start[index] : links.start[index + 1]]:
+        lacking = phy.preamble_mw / (phy.power_mw * gain)
+        heard += np.exp(-lacking) if phy.fading else 1.0 * (lacking <= 1.0)
+    return heard
 
 
 @entry

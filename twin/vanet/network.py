@@ -1,27 +1,31 @@
 """All 802.11p stations, with one event loop for each unlicensed channel."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.numerics.arrays import Flags, Indices, Ints, Records
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records
 from twin.numerics.work import Work
 from twin.radio.air import TRANSMISSION, Air, Cycle
 from twin.radio.energy import energy_mw
 from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
+from twin.radio.type1 import Listeners, no_listeners
 from twin.users.account import Account, Pending, with_room
 from twin.users.ages import ages_for
 from twin.users.broadcasts import NEVER, Broadcasts
 from twin.users.population import Radios
 from twin.users.roles import V2I, V2V_TX, VANET
 from twin.vanet.csma import run_cycle
+from twin.vanet.dcc import Dcc
 from twin.vanet.handover import ROSTER, hand_over
 from twin.vanet.phy import Phy
 from twin.vanet.stations import NONE, STATION, Medium
 
 _NO_ENERGY = np.zeros((0, 0), np.float32)
+_NO_LISTENERS = no_listeners()
 
 
 class Setup(NamedTuple):
@@ -30,6 +34,7 @@ class Setup(NamedTuple):
     second_network: Broadcasts | None  # of the cellular transmitters, if they are stations too
     hears_others: bool  # whether other technologies' power counts at a station
     span_us: int  # the longest time between two renewals
+    dcc: Dcc
 
 
 class Vanet:
@@ -61,17 +66,24 @@ class Vanet:
         roster["counted"] = roster["member"] & is_counted
         self._media = self._work.map(lambda old: self._move(old, roster, radios), self._media)
 
-    def contend(self, cycle: Cycle, air: Air, silenced: Flags) -> list[Records]:
-        """The frames that begin in a cycle. `silenced` is (channels, subframes, cells)."""
+    def contend(
+        self, cycle: Cycle, air: Air, silenced: Flags, listeners: Mapping[int, Listeners]
+    ) -> list[Records]:
+        """The frames that begin in a cycle.
+
+        `silenced` is (channels, subframes, cells). `listeners` contend too, by channel.
+        """
 
         def on_channel(medium: Medium) -> Records:
             gains, channel, field_mw = self._gains, medium.channel, _NO_ENERGY
             if self._setup.hears_others:
                 links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
                 field_mw = energy_mw(air.transmissions, cycle, channel, *links, medium.phy.fading)
-            return medium.frames[: run_cycle(medium, cycle, silenced[channel], field_mw)]
+            others = listeners.get(channel, _NO_LISTENERS)
+            return medium.frames[: run_cycle(medium, others, cycle, silenced[channel], field_mw)]
 
-        return self._work.map(on_channel, [medium for medium in self._media if medium.keys.size])
+        in_use = [m for m in self._media if m.keys.size or m.channel in listeners]
+        return self._work.map(on_channel, in_use)
 
     def busy_ratios(self) -> list[float]:
         """By channel, so far: what the stations tell the base stations."""
@@ -82,8 +94,12 @@ class Vanet:
         stations = np.concatenate([medium.stations for medium in self._media])
         members = stations[stations["member"]]
         waiting = members["generated"] - members["head"] + (members["ends_us"] != NEVER)
-        receiving_m = stations["lock_distance_m"][stations["locked_on"] != NONE]
-        return Pending(members["vehicle"], waiting, receiving_m.astype(float))
+        return Pending(members["vehicle"], waiting, np.concatenate(self.receiving_m()))
+
+    def receiving_m(self) -> list[Floats]:
+        """By channel, the lengths of the links on which a reception is under way."""
+        locked = [m.stations[m.stations["locked_on"] != NONE] for m in self._media]
+        return [stations["lock_distance_m"].astype(float) for stations in locked]
 
     def _move(self, old: Medium, roster: Records, radios: Radios) -> Medium:
         setup, gains, channel = self._setup, self._gains, old.channel
@@ -105,11 +121,12 @@ class Vanet:
         return Medium(
             channel=channel,
             phy=self._setup.phy,
+            dcc=self._setup.dcc,
             account=self.accounts[channel],
             stations=np.zeros(keys.size, STATION),
             keys=keys,
             scratch=np.empty_like(keys),
-            timers=np.empty(2 * keys.size, np.int64),
+            timers=np.empty(2 * max(keys.size, 1), np.int64),
             frames=np.empty(frames, TRANSMISSION),
             frames_sent=np.zeros(1, np.int64),
             links=links,

@@ -7,9 +7,11 @@ import numpy as np
 from twin.numerics.arrays import Ints, Records, Singles, record_type
 from twin.numerics.jit import inline, kernel, signed
 from twin.radio.links import Links
-from twin.users.account import Account, count_meant, settle
+from twin.radio.outcomes import CONGESTION_CONTROL
+from twin.users.account import Account, count_meant, count_reception, settle
 from twin.users.ages import Ages
 from twin.users.broadcasts import NEVER, QUEUE_FIELDS, generated_us, payload_bytes, pop_head
+from twin.vanet.dcc import DCC_FIELDS, Dcc
 from twin.vanet.phy import Phy
 
 NONE = -1  # no back-off pending; locked on no frame
@@ -34,6 +36,7 @@ STATION = record_type(
     idle_since_us=np.int64,
     attempt_us=np.int64,
     **QUEUE_FIELDS,
+    **DCC_FIELDS,
     # Its frame on the air.
     started_us=np.int64,
     frame=np.int64,
@@ -52,6 +55,7 @@ class Medium(NamedTuple):
 
     channel: int
     phy: Phy
+    dcc: Dcc
     account: Account
     stations: Records
     keys: Ints
@@ -92,7 +96,13 @@ def settle_frame(
 
 @kernel
 def drop_head(medium: Medium, sender: int, now_us: int, outcome: int) -> None:
-    """Lose the oldest waiting frame, for every station that it was meant for."""
-    station, receivers = medium.stations[sender], count_receivers(medium, sender)
-    medium.account.receptions[outcome] += receivers
+    """Lose the oldest waiting frame, for every station that it was meant for.
+
+    One that congestion control withholds was meant for nobody: it lowers the message rate.
+    """
+    station, receivers = medium.stations[sender], 0
+    if station.counted and outcome != CONGESTION_CONTROL:
+        receivers = count_receivers(medium, sender)
+        for link in range(medium.links.start[sender], medium.links.start[sender + 1]):
+            count_reception(medium.account, medium.links.distance_m[link], outcome)
     settle_frame(medium.account, station, pop_head(station), now_us, outcome, receivers, signed(0))

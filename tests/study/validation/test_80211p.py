@@ -11,7 +11,7 @@ import twin
 from twin.cli import main
 from twin.study import validation
 from twin.study.sweeps.sweep_file import read_sweep
-from twin.study.validation import Configuration, Curve, read_curves
+from twin.study.validation import Configuration, Curve, losses, read_curves
 from twin.study.validation.csv_files import CBR_FILE, PDR_FILE
 
 RUNS = Path(__file__).parents[3] / "runs"
@@ -150,3 +150,17 @@ def test_the_cutoff_experiment_compares_the_default_with_none():
     default = twin.resolve(preset="3gpp").radio
     cutoffs = {(p.settings.radio.cutoff_m, p.settings.radio.cutoff_nlos_m) for p in points}
     assert cutoffs == {(default.cutoff_m, default.cutoff_nlos_m), (0, 0)}
+
+
+def test_each_cause_of_loss_is_set_beside_the_published_one(shared):
+    folder, given = shared / "data" / "published", Configuration(60, 6, 25, 23, 500)
+    curves = read_curves(folder)
+    settings = validation.settings_for(given, curves[given], validation.EXPERIMENT)
+    summary = summary_of(settings, duration=0.5)
+    table = losses.compare_losses(
+        {given: losses.read_losses(folder, curves)[given]}, {given: summary}
+    )
+    assert max(losses.mean_errors(table, given).values()) <= 0.015
+    lost = table.group_by("distance_m").agg(pl.sum("twin")).sort("distance_m")["twin"][1:]
+    received = [row["prr"] for row in summary["vanet"]["prr_by_distance"]]
+    assert (1 - lost).to_list() == pytest.approx(received, abs=0.001)

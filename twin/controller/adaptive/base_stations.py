@@ -193,6 +193,12 @@ class AdaptiveBaseStations(BaseStations):
         )
         return announced
 
+    def withdraw(self, were_sent: Flags | None) -> None:
+        if were_sent is not None:
+            self._announced = self._announced[were_sent]
+            if self._link.is_adaptive:
+                self._process = self._process[were_sent]
+
     def receive(self, cycle: Cycle, plan: Plan, air: Air) -> None:
         super().receive(cycle, plan, air)
         if self._link.is_adaptive:  # it has no γth: each block is planned to get through

@@ -1,4 +1,4 @@
-"""The schemes that sense nothing. They stay on channel 0."""
+"""The schemes whose share does not depend on what they sense."""
 
 from twin.controller.sharing.scheme import Scheme
 from twin.numerics.arrays import Records
@@ -16,9 +16,9 @@ class Off(Scheme):
 
 class AlwaysOn(Scheme):
     def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
-        duty["cellular_ms"] = self.sharing.duty_ms
+        duty["cellular_ms"], duty["idle"] = self.sharing.duty_ms, False
 
 
 class FixedDuty(Scheme):
     def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
-        duty["cellular_ms"] = self.sharing.shared_ms
+        duty["cellular_ms"], duty["idle"] = self.sharing.shared_ms, False

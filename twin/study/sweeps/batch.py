@@ -90,7 +90,7 @@ def run_points(
     sources = cache(lambda files: {file: Path(file).read_bytes() for file in files})
 
     def job(point: Point, folder: Path | None = None) -> Job:
-        own = sources(point.scheduler_files)
+        own = sources(point.own_files)
         keep_run = keep_runs and folder is not None
         own_threads = threads or point.settings.threads
         return Job(point, own_threads, software_digest(point.measure), own, folder, keep_run)
@@ -140,12 +140,14 @@ def _rehearsals(points: Iterable[Point]) -> Iterator[Point]:
     kinds: dict[tuple[str, ...], Settings] = {}
     for point in points:
         settings = point.settings
-        # A user's scheduler is not called with vehicles that the user never asked for.
+        # A user's own code is not called with vehicles that the user never asked for.
         name = "greedy" if ":" in settings.scheduler.name else settings.scheduler.name
-        kind = (name, settings.preset, settings.packets.model)
+        scheme = "csat" if ":" in settings.coexistence.scheme else settings.coexistence.scheme
+        kind = (name, settings.preset, settings.packets.model, "lbt" * (scheme == "lbt"))
         if kind not in kinds:
             scheduler = settings.scheduler.model_copy(update={"name": name})
             tiny = {"scenario": _REHEARSAL, "sumo": Sumo(), "cells": Cells()}
+            tiny["coexistence"] = settings.coexistence.model_copy(update={"scheme": scheme})
             radio = settings.radio.model_copy(update={"buildings": False})  # or it says so
             kinds[kind] = settings.model_copy(
                 update={**tiny, "scheduler": scheduler, "radio": radio}

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from twin.config import Settings, flatten
-from twin.config.own_code import source_hashes
+from twin.config.own_code import own_code, source_hashes
 from twin.config.values import show
 from twin.controller.schedulers import scheduler_of
+from twin.controller.sharing.own import policy_of
 from twin.traffic.options import Arguments, file_list
 from twin.traffic.scenario import check_scenario, hash_files, read_scenario, source_kind
 
@@ -39,12 +40,12 @@ class Point:
         return ", ".join(f"{key} = {show(value)}" for key, value in self.labels.items())
 
     @property
-    def scheduler_files(self) -> tuple[str, ...]:
-        """A scheduler given as FILE.py:function, and its neighbours: they travel with the job."""
-        own = self.settings.scheduler.name.rpartition(":")[0]
-        if own not in self.file_hashes:
+    def own_files(self) -> tuple[str, ...]:
+        """Code given as FILE.py:function, and its neighbours: they travel with the job."""
+        own = {name.rpartition(":")[0] for name in own_code(self.settings).values()}
+        if own.isdisjoint(self.file_hashes):
             return ()
-        return (own, *(file for file in self.file_hashes if file.endswith(".py") and file != own))
+        return tuple(file for file in self.file_hashes if file in own or file.endswith(".py"))
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -76,7 +77,7 @@ class Job(NamedTuple):
     point: Point
     threads: int
     software: str
-    sources: Mapping[str, bytes]  # of the point's scheduler_files
+    sources: Mapping[str, bytes]  # of the point's own_files
     folder: Path | None  # the point's own: it takes SUMO's outputs, if the scenario has any
     keep_run: bool = False  # record the whole run there
 
@@ -104,17 +105,17 @@ class InputFiles:
     def __init__(self) -> None:
         self._checked: set[Any] = set()
         self._hash = cache(lambda *paths: hash_files(paths))
-        self._schedulers: dict[str, dict[str, str]] = {}
+        self._own_code: dict[tuple[str, str], dict[str, str]] = {}
 
     def hashes(self, settings: Settings) -> dict[str, str]:
-        """Raises ParameterError for a scenario or a scheduler that cannot run."""
+        """Raises ParameterError for a scenario, a scheduler or a scheme that cannot run."""
         if (settings.scenario, settings.sumo) not in self._checked:
             check_scenario(settings)
             self._checked.add((settings.scenario, settings.sumo))
-        name = settings.scheduler.name
-        if name not in self._schedulers:
-            self._schedulers[name] = _scheduler_hashes(settings)
-        return self._hash(*_scenario_files(settings)) | self._schedulers[name]
+        names = settings.scheduler.name, settings.coexistence.scheme
+        if names not in self._own_code:
+            self._own_code[names] = _own_code_hashes(settings)
+        return self._hash(*_scenario_files(settings)) | self._own_code[names]
 
 
 def _scenario_files(settings: Settings) -> Iterable[Path]:
@@ -130,10 +131,11 @@ def _scenario_files(settings: Settings) -> Iterable[Path]:
     return [file for name in names for file in file_list(given.get(name) or "", Path.cwd())]
 
 
-def _scheduler_hashes(settings: Settings) -> dict[str, str]:
-    """Of a user's scheduler, and of the neighbouring modules that loading it has imported."""
+def _own_code_hashes(settings: Settings) -> dict[str, str]:
+    """Of a user's scheduler and scheme, and of the neighbouring modules that they import."""
     scheduler_of(settings)
-    hashes = source_hashes(settings.scheduler.name)
+    policy_of(settings)
+    hashes = source_hashes(settings.scheduler.name) | source_hashes(settings.coexistence.scheme)
     for folder in [Path(file).parent for file in hashes]:
         for name, module in list(sys.modules.items()):
             stem = folder.joinpath(*name.split("."))

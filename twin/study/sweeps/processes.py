@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 
+from twin.config.own_code import own_code
 from twin.study.sweeps.points import Job, Outcome
 
 IDLE_S = 60.0  # a process is not reused after this, and ends by itself after twice this
@@ -74,8 +75,8 @@ class Processes:
                 (self._notify or notices.append)(answer)
         except (EOFError, OSError):
             return Outcome(None, _cause_of_death(self._retire(process)), tuple(notices))
-        # A user's scheduler may keep state in its modules, which must not reach another point.
-        if answer.error or ":" in job.point.settings.scheduler.name:
+        # A user's own code may keep state in its modules, which must not reach another point.
+        if answer.error or own_code(job.point.settings):
             self._retire(process)
         else:
             process.idle_since_s = time.monotonic()

@@ -16,6 +16,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from twin.config import Settings, resolve_with_origins, with_changes
+from twin.config.own_code import own_code
 from twin.errors import ParameterError, TwinError
 from twin.record.layout import to_json
 from twin.runner.run import execute
@@ -95,12 +96,14 @@ def _settings_here(job: Job, folder: Path) -> Settings:
                 "keep it on a disk that all workers share, and run the sweep again"
             )
     if differing:
-        own, _, function = point.settings.scheduler.name.rpartition(":")
-        for file, source in job.sources.items():
-            copy = folder / Path(file).relative_to(Path(own).parent)
+        common = os.path.commonpath([os.path.dirname(file) for file in job.sources])
+        copies = {file: folder / Path(file).relative_to(common) for file in job.sources}
+        for file, copy in copies.items():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(source)
-        changes["scheduler.name"] = f"{folder / Path(own).name}:{function}"
+            copy.write_bytes(job.sources[file])
+        for key, name in own_code(point.settings).items():
+            own, _, function = name.rpartition(":")
+            changes[key] = f"{copies.get(own, own)}:{function}"
     return with_changes(point.settings, changes)
 
 

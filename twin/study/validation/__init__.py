@@ -1,9 +1,11 @@
 """`twin validate`: the twin against published curves. docs/validation.md has the outcome."""
 
 from twin.study.validation.comparison import (
+    CAUSE_LIMIT,
     CBR_LIMIT,
     EXPERIMENT,
     FIGURE,
+    LOSS_FIGURE,
     PDR_LIMIT,
     RESULTS,
     Validation,
@@ -15,9 +17,11 @@ from twin.study.validation.curves import Configuration, Curve
 from twin.study.validation.published import read_curves
 
 __all__ = [
+    "CAUSE_LIMIT",
     "CBR_LIMIT",
     "EXPERIMENT",
     "FIGURE",
+    "LOSS_FIGURE",
     "PDR_LIMIT",
     "RESULTS",
     "Configuration",

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,13 @@ from twin.study.sweeps.batch import Progress, check_workers, run_points
 from twin.study.sweeps.points import InputFiles, Point
 from twin.study.sweeps.store import Store
 from twin.study.validation.curves import Configuration, Curve
+from twin.study.validation.losses import CAUSES, compare_losses, mean_errors, read_losses
 from twin.study.validation.published import read_curves
 
 EXPERIMENT = Path(__file__).parents[3] / "runs" / "validate-80211p.toml"
 PDR_LIMIT, CBR_LIMIT = 0.03, 0.04
 RESULTS, FIGURE = "results.csv", "validation-80211p"
+CAUSE_LIMIT, LOSS_FIGURE = 0.015, "validation-80211p-losses"
 
 _PANELS_ACROSS = 3
 
@@ -32,6 +34,7 @@ class Validation:
     folder: Path
     table: pl.DataFrame  # a row per curve: its errors, both busy ratios, and `within_limits`
     curves: pl.DataFrame  # a row per curve and distance: `published` and `twin`
+    losses: pl.DataFrame = field(default_factory=pl.DataFrame)  # the same, also by `cause`
 
 
 def validate(
@@ -56,6 +59,7 @@ def validate(
     """
     check_workers(workers, None)
     published, files = read_curves(data), InputFiles()
+    losses = read_losses(data, published)
     if config is None and not EXPERIMENT.is_file():
         raise ParameterError(
             f"this install has no runs/{EXPERIMENT.name}: give a checkout's as --config"
@@ -66,7 +70,7 @@ def validate(
         points[given] = Point(given._asdict(), settings, files.hashes(settings))
     require("matplotlib", extra="figures")
     folder = DEFAULT_PARENT / "validate" if out is None else out
-    with Store(folder, [RESULTS, *files_of(FIGURE)]) as store:
+    with Store(folder, [RESULTS, *files_of(FIGURE), *files_of(LOSS_FIGURE)]) as store:
         batch = run_points(
             list(points.values()),
             store,
@@ -81,8 +85,11 @@ def validate(
             )
         summaries = {given: batch.results[point.key] for given, point in points.items()}
         table, curves = compare(published, summaries)
-        store.publish({RESULTS: table, **_draw(curves)})
-    return Validation(store.folder, table, curves)
+        by_cause = compare_losses(losses, summaries)
+        errors = [mean_errors(by_cause, given) for given in published]
+        table = table.hstack(pl.DataFrame(errors, dict.fromkeys(errors[0], float)))
+        store.publish({RESULTS: table, **_draw(curves), **_draw_losses(by_cause)})
+    return Validation(store.folder, table, curves, by_cause)
 
 
 def settings_for(given: Configuration, curve: Curve, config: str | os.PathLike[str]) -> Settings:
@@ -149,3 +156,31 @@ def _draw(curves: pl.DataFrame) -> dict[str, bytes | pl.DataFrame]:
         title = "lines: the twin; circles: published"
         figure.legend(legend.values(), legend, title=title, loc="outside lower center", ncols=4)
         return render(figure, FIGURE, curves)
+
+
+def _draw_losses(losses: pl.DataFrame) -> dict[str, bytes | pl.DataFrame]:
+    """A panel for each configuration; a colour for each cause."""
+    panels = losses.partition_by(*Configuration._fields, as_dict=True)
+    if not panels:
+        return {}
+    across = min(len(panels), _PANELS_ACROSS)
+    down = math.ceil(len(panels) / across)
+    with new_figure(1.2 + 2.6 * max(across, 2), 0.9 + 1.6 * down) as figure:
+        grid = figure.subplots(down, across, sharex=True, sharey=True, squeeze=False).ravel()
+        legend = {}
+        for axes, (given, in_panel) in zip(grid, panels.items(), strict=False):
+            axes.set_title(Configuration(*given).name, fontsize="small")
+            for cause, colour in zip(CAUSES, COLOURS, strict=False):
+                x, theirs, ours = in_panel.filter(cause=cause)["distance_m", "published", "twin"]
+                axes.plot(x, theirs, "o", color=colour, mfc="none", markersize=3)
+                (line,) = axes.plot(x, ours.to_numpy(), color=colour, linewidth=1)
+                legend[cause.replace("_", " ")] = line
+        for axes in grid[len(panels) :]:
+            axes.set_visible(False)
+        for axes in grid[::across]:
+            axes.set_ylabel("share lost")
+        for axes in grid[len(panels) - across : len(panels)]:
+            axes.set_xlabel("distance (m)")
+        title = "lines: the twin; circles: published"
+        figure.legend(legend.values(), legend, title=title, loc="outside lower center", ncols=4)
+        return render(figure, LOSS_FIGURE, losses)

@@ -31,18 +31,18 @@ def read_curves(folder: str | os.PathLike[str]) -> dict[Configuration, Curve]:
     folder = Path(os.path.expanduser(folder))
     if os.path.lexists(folder / PDR_FILE):
         return read_csv_files(folder)
-    reception = _read_figures(folder, "PDR", _reception_by_distance)
+    reception = read_figures(folder, "PDR", _reception_by_distance)
     if not reception:
         fault = f"has no PDR_*.fig within {DEPTH} folders" if folder.is_dir() else "is not a folder"
         raise ParameterError(
             f"{folder} {fault}: give the folder that `git clone {REPOSITORY}` makes, "
             f"that of its sibling C-V2X, or one with {PDR_FILE} and {CBR_FILE}"
         )
-    busy = _read_figures(folder, "CBR", _mean_busy_ratio)
+    busy = read_figures(folder, "CBR", _mean_busy_ratio)
     return {given: Curve(reception[given], busy.get(given)) for given in sorted(reception)}
 
 
-def _read_figures(
+def read_figures(
     folder: Path, kind: str, read: Callable[[Path], Value]
 ) -> dict[Configuration, Value]:
     """What `read` makes of each figure whose name starts with `kind`."""
@@ -60,7 +60,7 @@ def _read_figures(
 def _reception_by_distance(path: Path) -> dict[float, float]:
     _, distance_m, pdr = _only_series(path)
     pdr = pdr.round(_DECIMALS)
-    if not _are_ratios(pdr):
+    if not are_ratios(pdr):
         raise ParameterError(f"{path}: give the reception ratios from 0 to 1")
     in_bins = np.isfinite(distance_m).all() and not (distance_m % BIN_M).any()
     if not in_bins or distance_m.min() < 0 or len(set(distance_m)) < len(distance_m):
@@ -71,7 +71,7 @@ def _reception_by_distance(path: Path) -> dict[float, float]:
 def _mean_busy_ratio(path: Path) -> float:
     """The mean of the histogram, as the authors' model80211p.m computes it."""
     _, cbr, probability = _only_series(path)
-    if not (_are_ratios(cbr) and _are_ratios(probability) and abs(probability.sum() - 1) < 0.01):
+    if not (are_ratios(cbr) and are_ratios(probability) and abs(probability.sum() - 1) < 0.01):
         raise ParameterError(f"{path}: give busy ratios from 0 to 1, with shares that add up to 1")
     return round(float(cbr @ probability), _DECIMALS)
 
@@ -86,5 +86,5 @@ def _only_series(path: Path) -> Series:
     return plotted[0]
 
 
-def _are_ratios(values: np.ndarray) -> bool:
+def are_ratios(values: np.ndarray) -> bool:
     return bool(((values >= 0) & (values <= 1)).all())

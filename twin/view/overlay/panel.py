@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from twin.config.settings import Overlay, Settings
@@ -44,7 +45,7 @@ def rows(frame: Frame, settings: Settings, summary: Mapping[str, Any]) -> list[R
         Row("time", f"Scheduling cycle {frame.cycle}, at {frame.time_s:.3f} s", is_heading=True),
         *(_vehicle_legend(frame) if settings.overlay.vehicles else ()),
         *_map_legend(settings.overlay),
-        *_sharing(frame.cells, settings.coexistence.scheme),
+        *_sharing(frame.cells, Path(settings.coexistence.scheme).name),
         *_so_far(summary, settings),
     ]
 
@@ -131,6 +132,12 @@ def _so_far(summary: Mapping[str, Any], settings: Settings) -> list[Row]:
         found.append(Row("reception-range", received))
         received = f"  {same_channel}"
     found.append(share("reception", received, vanet["prr_near"]))
+    if same_channel:
+        found.append(share("worst", "   on the worst channel", vanet["worst_channel"]["prr_near"]))
+    if settings.vanet.dcc != "off" and vanet["messages_per_s"] is not None:
+        found.append(Row("rate", f"a VANET station sends {vanet['messages_per_s']:.1f} frames/s"))
+    if lbt := summary.get("lbt"):
+        found.append(share("lbt", "unlicensed pairs that won no access", lbt["failed_share"]))
     found.append(share("busy", "a VANET station's channel busy", vanet["cbr"]))
     if wording.left_out(settings.statistics.margin_m, settings.vanet.second_network_load):
         found.append(Row("left-out", "   (the settings leave some stations out)"))

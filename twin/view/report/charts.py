@@ -7,6 +7,7 @@ import polars as pl
 
 from twin.view.palette import BLACK, BLUE, GREEN, ORANGE, PURPLE, ROAD, SKY_BLUE, VERMILLION
 from twin.view.report.plots import Chart, Curve
+from twin.view.report.subject import Subject
 from twin.view.report.totals import SINR_BIN_DB, Totals, cumulative
 
 _CELLULAR, _VANET = BLUE, PURPLE
@@ -49,6 +50,13 @@ def _area(totals: Totals) -> Iterator[Curve]:
 
 def _objective(totals: Totals) -> Iterator[Curve]:
     yield Curve("objective", BLUE, totals.over_time["bin"], totals.over_time["objective"])
+
+
+def _senses(subject: Subject) -> bool:
+    scheme, choice = map(subject.setting, ("coexistence.scheme", "coexistence.channel_choice"))
+    if scheme in ("always-on", "fixed-duty"):
+        return bool(choice == "quietest")
+    return scheme != "off" and (scheme, choice) != ("lbt", "first")
 
 
 def _sensed(totals: Totals) -> Iterator[Curve]:
@@ -155,7 +163,7 @@ _ROWS = partial(Chart, y_title="", kind="rows", x_axis=_FROM_ZERO, y_axis={"auto
 # fmt: off
 SECTIONS: dict[str, list[Chart]] = {
     "band": [
-        Chart("sensed", "What ESSS hears",
+        Chart("sensed", "What the cells hear",
               "VANET's level on the chosen channel, over the cells that hear any.",
               _sensed, "", "sensed level (dBm)", "duty_cycles", "over_time",
               guide=("y", "radio.receive_threshold_dbm", "idle threshold")),
@@ -228,7 +236,7 @@ def why_empty(chart: Chart, totals: Totals) -> str:
         return "cellular users always have data and send no packets (packets.model is full-buffer)"
     if chart.name == "plan" and subject.run.manifest.get("derived", {}).get("plan_is_outcome"):
         return "the base station knows the whole channel, so the plan is the outcome"
-    if chart.name == "sensed" and subject.setting("coexistence.scheme") != "esss":
+    if chart.name == "sensed" and not _senses(subject):
         return f"the scheme {subject.setting('coexistence.scheme')} senses nothing"
     if chart.table and not subject.has(chart.table):
         return f"the table {chart.table} was not recorded (record.tables)"

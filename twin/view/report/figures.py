@@ -89,6 +89,8 @@ GROUPS: dict[str, list[Figure]] = {
                "Times that a cell moved to another unlicensed channel.", 0),
         Figure("esss.wait_us", "Wait for the channel", "µs",
                "A duty cycle's longest wait for a VANET frame; mean of cells with users.", 0),
+        Figure("lbt.failed_share", "Access not won", "%",
+               "Listen-before-talk: share of the scheduled unlicensed pairs that were not sent."),
         Figure("cellular.cbr_dedicated", "Dedicated band in use", "%",
                "Share of the dedicated resources that were used, in cells with users."),
         Figure("cellular.cbr_unlicensed", "Unlicensed band in use", "%",
@@ -117,6 +119,13 @@ GROUPS: dict[str, list[Figure]] = {
     "VANET (802.11p)": [
         Figure("vanet.prr_near", "VANET reception", "%",
                "Share that a station received of the frames generated {near}."),
+        Figure("vanet.worst_channel.prr_near", "Reception, worst channel", "%",
+               "The same on the channel where it is lowest: the mean hides harm to one."),
+        Figure("vanet.messages_per_s", "Message rate", "per second",
+               "Frames that a station sent. Those that congestion control withheld lower this, "
+               "and not reception."),
+        Figure("vanet.worst_channel.age_ms", "Age, worst channel", "ms",
+               "The age of information on the channel where it is highest."),
         Figure("vanet.cbr", "VANET busy ratio", "%",
                "Share of the time in which a station found its channel busy."),
         *_service("vanet", "frames", "from stations {near}"),

@@ -1,6 +1,7 @@
 """What the map, the grid and the timeline need of each run, within a budget of bytes."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from twin.view import palette
@@ -54,7 +55,7 @@ def describe(totals: Totals) -> dict[str, Any]:
         "users_per_resource": subject.setting("scheduler.users_per_resource"),
         "has_packets": subject.has_packets,
         "tells_who_asked": subject.tells_who_asked,
-        "scheme": subject.setting("coexistence.scheme"),
+        "scheme": Path(subject.setting("coexistence.scheme")).name,
         "channels": len(subject.setting("vanet.channel_weights")),
         "duty_ms": subject.setting("coexistence.duty_cycle_ms"),
         "clock": totals.clock._asdict(),

@@ -16,7 +16,7 @@ _NEEDED_FOR = {
     "vehicles": "vehicles on the map",
     "allocations": "the resource grid, discs and SINR",
     "cycles": "the curves over time and by cell",
-    "duty_cycles": "the ESSS timeline",
+    "duty_cycles": "the sharing timeline",
     "packets": "the distribution of latency",
     "users": "the distribution of throughput",
 }
@@ -85,7 +85,7 @@ class Subject:
             "scenario": self.scenario,
             "preset": self.setting("preset"),
             "scheduler": Path(self.setting("scheduler.name")).name,
-            "coexistence": self.setting("coexistence.scheme"),
+            "coexistence": Path(self.setting("coexistence.scheme")).name,
             "vehicles": None if vehicles is None else f"{vehicles:,.0f}",
             "equipped": None if equipped is None else f"{100 * equipped:.1f} %",
             "cells": self.figure("cells"),

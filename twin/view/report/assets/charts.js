@@ -1,4 +1,4 @@
-// The charts of charts.py, and the ESSS timeline, drawn by plotly.
+// The charts of charts.py, and the sharing timeline, drawn by plotly.
 
 function plot(node, { data, layout }) {
   const axis = { gridcolor: "#eceef1", zerolinecolor: "#c9cdd4", automargin: true, ticklabelstandoff: 4 };
@@ -38,7 +38,7 @@ function timelineFigure(run, rows) {
     const swatch = PALETTE.duty[idle ? "idle" : "shared"];
     return {
       type: "bar",
-      name: run.scheme === "esss" ? swatch.label : `scheme ${run.scheme}: no sensing`,
+      name: run.scheme === "esss" ? swatch.label : `scheme ${run.scheme}`,
       x: column((bar) => (RUNS.length > 1 ? 0 : start_s) + (bar.bin + 0.5) * bin_s),
       y: column((bar) => STRIP * bar.share),
       base: column((bar) => bar.channel + STRIP * bar.below),
