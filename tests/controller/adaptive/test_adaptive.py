@@ -182,8 +182,8 @@ def test_the_measured_harm_stays_within_the_budget_and_the_band_pays(budget):
     assert delivery[1] > delivery[0]
 
 
-def test_a_budget_of_nothing_leaves_vanet_alone():
-    assert town(0.0).summary["vanet"]["prr_near"] == town(scheme="off").summary["vanet"]["prr_near"]
+def test_a_budget_of_nothing_is_as_good_as_the_band_off_for_both_sides():
+    assert_same_tables(town(0.0), town(scheme="off"), ["allocations", "packets"])
 
 
 def test_threads_change_no_result_with_several_clusters():
@@ -244,3 +244,11 @@ def test_a_wrong_power_or_mcs_is_refused(preset, choice, message):
 def test_parts_that_the_papers_model_cannot_carry_are_refused(settings, cure):
     with pytest.raises(twin.ParameterError, match=cure):
         twin.resolve(settings=settings)
+
+
+def test_no_user_stays_shut_out_by_interference_from_another_cluster():
+    """A retry that has become too much for its link must not block the queue behind it."""
+    settings = OFF | {"packets.per_s": 10, "roles.pairing": "random"}
+    with mock.patch.object(clusters, "MOST_USERS", 1):
+        run = drive(TOWN[:300], settings, preset="adaptive", steps=9)
+    assert run.summary["cellular"]["packets"]["delivery_ratio"] > 0.98

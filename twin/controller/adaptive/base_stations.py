@@ -13,6 +13,7 @@ from twin.controller.adaptive.clusters import (
 )
 from twin.controller.adaptive.discs import at_powers, bursts, radii_by_level_m, sum_areas
 from twin.controller.adaptive.harm import HarmBudget, Victims
+from twin.controller.adaptive.history import History
 from twin.controller.adaptive.link_adaptation import ANY, Link
 from twin.controller.adaptive.power_control import control_powers
 from twin.controller.base_stations import BaseStations
@@ -27,7 +28,6 @@ from twin.radio.air import DEDICATED, EVERYONE, Air, Cycle
 from twin.radio.gains import Gains
 from twin.users.population import Radios
 
-_UNMEASURED_RISE_DB = 15.0
 # What a scheduler has chosen for a pair besides its resource: NaN or ANY where it has not.
 _WISH = record_type(power_mw=np.float64, mcs=np.int64, parcel=np.int64)
 
@@ -49,8 +49,7 @@ class AdaptiveBaseStations(BaseStations):
     ) -> None:
         super().__init__(*common)
         self._adaptation, self._link, budget = adaptation, adaptation.link, adaptation.harm_budget
-        self._states = Ledger(links.LINK, 2)
-        self._has_measured = Ledger(np.dtype(np.bool_))  # on the unlicensed band
+        self._history = History()
         self._processes = Ledger(links.PROCESS, self._setup.rules.resources_per_user)
         self._budget = (
             None if budget is None else HarmBudget(budget, adaptation.victims, busy_ratios)
@@ -62,8 +61,8 @@ class AdaptiveBaseStations(BaseStations):
 
     def renew(self, radios: Radios, gains: Gains) -> None:
         super().renew(radios, gains)
-        for ledger in (self._states, self._has_measured, self._processes):
-            ledger.reserve(radios.node_of.size)
+        self._history.reserve(radios.node_of.size)
+        self._processes.reserve(radios.node_of.size)
         self._clusters = form_clusters(radios, gains, self._noise_mw, self._work)
         if self._budget:
             self._budget.renew(radios, gains, self._setup.rules.power_mw, self._work)
@@ -94,6 +93,7 @@ class AdaptiveBaseStations(BaseStations):
 
         pairs, sent = pairs[kept], plan.transmissions[kept]
         sent["power_mw"] = pairs["power_mw"]
+        self._history.note(self._senders, pairs, plan.demand * known.parcels["bytes"].any(axis=1))
         first, burst, burst_mw = bursts(pairs, rules.subframes)
         user, share = pairs["user"][first], burst_mw / rules.power_mw
         is_unlicensed = pairs["channel"][first] != DEDICATED
@@ -105,33 +105,25 @@ class AdaptiveBaseStations(BaseStations):
         return Plan(plan.demand, plan.cells, pairs, sent)
 
     def _know(self, cycle: Cycle) -> Knowledge:
-        self._start_from_the_others()
-        backlog, states = self._queues.backlog(cycle), self._states.rows[self._senders]
-        parcels = np.zeros((self._senders.size, self._processes.rows.shape[1]), links.PARCEL)
-        links.list_parcels(
-            self._link, backlog.packets, self._senders, self._processes.rows, parcels
-        )
-        waited = self.service.rows["waited_cycles"][self._senders]
+        senders, processes = self._senders, self._processes.rows
+        backlog, waited = self._queues.backlog(cycle), self.service.rows["waited_cycles"][senders]
+        parcels = np.zeros((senders.size, processes.shape[1]), links.PARCEL)
+        links.list_parcels(self._link, backlog.packets, senders, processes, parcels)
+        states = self._history.recall(senders, self._radios.is_v2i, waited > 1)
         margin, background = links.margins(self._link, states), 10 ** (states["rise_db"] / 10)
-        fixed = not self._adaptation.power_control
+        best_sinr = self._setup.rules.power_mw * self._clusters.own / (margin * background)[:, 0]
         return Knowledge(
-            self._link,
-            self._clusters,
-            parcels,
-            backlog.lost_share,
-            waited,
-            margin,
-            background,
-            fixed,
+            link=self._link,
+            clusters=self._clusters,
+            parcels=parcels,
+            lost_share=backlog.lost_share,
+            waited_cycles=waited,
+            shortage=self._history.shortage.rows[senders],
+            best_sinr=best_sinr,
+            margin=margin,
+            background=background,
+            power_is_fixed=not self._adaptation.power_control,
         )
-
-    def _start_from_the_others(self) -> None:
-        """A user that has not sent on the unlicensed band expects what others of its kind hear."""
-        rise_db, is_v2i = self._states.rows["rise_db"][:, 1], self._radios.is_v2i
-        for kind in (self._senders[is_v2i], self._senders[~is_v2i]):
-            is_known = self._has_measured.rows[kind]
-            usual_db = rise_db[kind[is_known]].mean() if is_known.any() else _UNMEASURED_RISE_DB
-            rise_db[kind[~is_known]] = usual_db
 
     def _blocks(self, known: Knowledge) -> Indices:
         """Each user's demand. How much a block will hold is not known yet, so a middle MCS's."""
@@ -211,11 +203,11 @@ class AdaptiveBaseStations(BaseStations):
         measured_mw = np.empty((heard.size, 4))
         self._listen(cycle, plan, heard, channel, measured_mw)
         powers = measured_mw[heard["receiver"] != EVERYONE] / self._noise_mw[pairs["user"], None]
-        links.measure_interference(pairs, powers, self._announced, self._senders, self._states.rows)
-        self._has_measured.rows[self._senders[pairs["user"][pairs["channel"] != DEDICATED]]] = True
+        states = self._history.links.rows
+        links.measure_interference(pairs, powers, self._announced, self._senders, states)
         if link.is_adaptive:
             blocks = link, pairs, self._process, powers, self._margin, cycle.number, self._tx.key
-            links.decode_blocks(*blocks, self._senders, self._processes.rows, self._states.rows)
+            links.decode_blocks(*blocks, self._senders, self._processes.rows, states)
 
     def _choices(self) -> tuple[bool, tuple[tuple[int, float], ...]]:
         table = zip(self._link.bytes.tolist(), self._link.sinr.tolist(), strict=True)

@@ -17,7 +17,7 @@ from twin.radio.mean_gain import mean_gains
 from twin.radio.paths import Nodes, Propagation, is_cut, room_for_paths
 from twin.users.population import Radios
 
-MOST_USERS, MOST_CELLS = 1000, 32  # in a cluster of several cells
+MOST_USERS = 1000  # in a cluster of several cells
 
 
 class Clusters(NamedTuple):
@@ -53,7 +53,7 @@ def form_clusters(radios: Radios, gains: Gains, noise_mw: Floats, work: Work) ->
 
 def _halves(cells: Ints, sites_m: Floats, users: Indices) -> Iterator[Ints]:
     """Cut across the longer side until each part is small enough."""
-    if cells.size <= 1 or (cells.size <= MOST_CELLS and users[cells].sum() <= MOST_USERS):
+    if cells.size <= 1 or users[cells].sum() <= MOST_USERS:
         yield cells
         return
     along_m = sites_m[cells, np.ptp(sites_m[cells], axis=0).argmax()]

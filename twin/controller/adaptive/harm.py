@@ -26,6 +26,7 @@ from twin.users.roles import VANET
 _LOUDEST_MW, _BINS, _BINS_PER_LEVEL = 10**-2.5, 70, 4
 _BIN_RATIO = LEVEL_RATIO ** (1 / _BINS_PER_LEVEL)
 _UNKNOWN = purpose("links that the base stations do not know")
+_LEAST_PRICE, _MOST_PRICE, _PROHIBITIVE_PRICE = 1e-3, 1e3, 1e30
 _SAVED_CYCLES = 20  # of its allowance that the controller may save up
 
 
@@ -47,17 +48,13 @@ class HarmBudget:
     ) -> None:
         self._budget, self._victims, self._busy_ratios = budget, victims, busy_ratios
         self._caused = self._exposed = self._credit = self._allowance = 0.0
-        self._pressure = 1.0
+        # Of a unit of harm, in full blocks. It rises while the cells spend beyond the budget.
+        self.price = 0.1 if budget else _PROHIBITIVE_PRICE
 
     @property
     def estimate(self) -> float | None:
         """The fall of `vanet.prr_near` so far."""
         return self._caused / self._exposed if self._exposed else None
-
-    @property
-    def price(self) -> float:
-        """Of a unit of harm, in full blocks. It rises while the cells spend beyond the budget."""
-        return self._pressure / 10
 
     def renew(self, radios: Radios, gains: Gains, power_mw: float, work: Work) -> None:
         """Work out the harm of a burst of each user, on each channel and at each level."""
@@ -96,9 +93,9 @@ class HarmBudget:
         admitted[order] = np.cumsum(harm[order]) <= self._credit
         if self._allowance:
             # The price aims at a quarter of the most credit, so that few bursts are refused.
-            wanted = self._allowance * (0.9 + 0.4 * self._credit / self._allowance / _SAVED_CYCLES)
+            wanted = 0.9 * self._allowance + 0.4 * self._credit / _SAVED_CYCLES
             excess = min(harm.sum() / wanted - 1, 5)
-            self._pressure = min(max(self._pressure * math.exp(0.1 * excess), 1e-2), 1e4)
+            self.price = min(max(self.price * math.exp(0.1 * excess), _LEAST_PRICE), _MOST_PRICE)
         return admitted
 
     def charge(self, harm: float) -> None:

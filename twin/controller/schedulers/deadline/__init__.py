@@ -20,7 +20,7 @@ from twin.numerics.jit import entry, kernel, signed
 from twin.numerics.vectormath import ln
 from twin.numerics.work import Work
 
-_MOST_SHARING = 96  # users on one resource in a cluster
+_MOST_SHARING = 128  # users on one resource in a cluster
 _TRIES = 3  # a resource is full when this many of the most promising users fail their trial
 _V2I_FIRST = 2.0  # in the order of the trials: short V2V links fit in around them
 
@@ -32,7 +32,7 @@ def by_deadline(
     everyone, clusters = cells.everyone, known.clusters
     given = np.zeros(known.parcels.shape, GIVEN)
     given["resource"] = -1
-    is_open = cells.unlicensed_open[clusters.cell] & _is_short(cells, known)[:, None]
+    is_open = cells.unlicensed_open[clusters.cell] & _is_short(known)[:, None]
     is_open &= np.arange(everyone.rules.subframes) >= everyone.unlicensed_from[:, None]
     users = everyone.is_v2i, everyone.demand, is_open, tolls, cells.key
     work.in_shares(_schedule, clusters.start.size - 1, everyone.rules, known, *users, given)
@@ -48,12 +48,11 @@ def by_deadline(
     return grants
 
 
-def _is_short(cells: Cells, known: Knowledge) -> Flags:
-    """By user: whether the dedicated band falls short, for its cell or for itself."""
-    rules, cell = cells.everyone.rules, known.clusters.cell
-    asked = np.bincount(cell, cells.everyone.demand)[cell]
-    is_behind = (known.waited_cycles > 0) | (known.lost_share > 0.05)
-    return np.asarray((asked > 2 * rules.subframes * rules.dedicated) | is_behind)
+def _is_short(known: Knowledge) -> Flags:
+    """By user: whether grants have lately fallen short, for itself or in its cell."""
+    cell = known.clusters.cell
+    in_cell = np.bincount(cell, known.shortage)[cell] / np.bincount(cell)[cell]
+    return np.asarray((known.shortage > 0.2) | (in_cell > 0.05))
 
 
 @entry

@@ -36,6 +36,8 @@ class Knowledge(NamedTuple):
     parcels: Records  # (users, S)
     lost_share: Floats  # of its latest packets
     waited_cycles: Indices
+    shortage: Floats  # the share of its latest cycles in which it could have used another grant
+    best_sinr: Floats  # alone on a dedicated resource at full power, less the margin
     margin: Floats  # (users, bands), of the outer loop
     background: Floats  # (users, bands): noise and measured interference, over the noise
     power_is_fixed: bool
@@ -54,7 +56,8 @@ def next_need(known: Knowledge, user: int, need: Records) -> None:
     full_bytes, need.subframes = link.bytes[link.bytes.size - 1], parcel.left_us // SUBFRAME_US
     if parcel.process != ANY:
         payload_bytes = left_bytes
-        need.least_sinr, need.most_sinr = 0.7 * parcel.retry_sinr, parcel.retry_sinr
+        need.most_sinr = min(parcel.retry_sinr, 0.8 * known.best_sinr[user])
+        need.least_sinr = 0.5 * need.most_sinr
     else:  # the fewest blocks, of equal size
         blocks = -(-left_bytes // full_bytes)
         mcs = lowest_mcs(link, -(-left_bytes // blocks))
