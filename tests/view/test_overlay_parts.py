@@ -56,17 +56,19 @@ def test_the_panel_lists_the_busiest_cells():
     cells = [Cell(k, k, 0, 0, 0, 0, 1, k < 3, 40, 0) for k in range(9)]
     summary = {"vanet": {"prr_near": None, "cbr": 0.25}, "cellular": {"packets": None}}
     summary["vehicles"] = {"equipped_share": 0.3}
+    summary["vanet"]["worst_channel"] = {"prr_near": 0.5}
     texts = [row.text for row in panel.rows(Frame(cells=cells), twin.resolve(), summary)]
     assert [text[:6] for text in texts if text.startswith("cell ")] == [
         f"cell {k}" for k in range(3, 9)
     ]
-    assert texts[-7:] == [
+    assert texts[-8:] == [
         "the busiest of 9 cells; 8 have users",
         "2 of those 8 have an idle channel",
         "THE RUN SO FAR",
         "motor vehicles with a radio: 30.0%",
         "VANET received within 100 m",
         "   on the same channel: no data",
+        "   on the worst channel: 50.0%",
         "a VANET station's channel busy: 25.0%",
     ]
 

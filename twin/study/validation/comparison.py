@@ -59,7 +59,11 @@ def validate(
     """
     check_workers(workers, None)
     published, files = read_curves(data), InputFiles()
-    losses = read_losses(data, published)
+    try:
+        losses = read_losses(data, published)
+    except ParameterError as error:
+        losses = {}
+        notify(f"The causes of loss are not compared: {error}")
     if config is None and not EXPERIMENT.is_file():
         raise ParameterError(
             f"this install has no runs/{EXPERIMENT.name}: give a checkout's as --config"
@@ -181,6 +185,7 @@ def _draw_losses(losses: pl.DataFrame) -> dict[str, bytes | pl.DataFrame]:
             axes.set_ylabel("share lost")
         for axes in grid[len(panels) - across : len(panels)]:
             axes.set_xlabel("distance (m)")
+            axes.tick_params(labelbottom=True)
         title = "lines: the twin; circles: published"
         figure.legend(legend.values(), legend, title=title, loc="outside lower center", ncols=4)
         return render(figure, LOSS_FIGURE, losses)

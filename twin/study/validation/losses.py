@@ -21,7 +21,6 @@ CAUSES = {
     "receiver_busy": ("receiver_busy", "half_duplex"),
     "too_weak": ("too_weak",),
 }
-_ROUNDING = 0.005
 
 Losses = dict[float, list[float]]  # by distance, and then by cause
 
@@ -29,14 +28,12 @@ Losses = dict[float, list[float]]  # by distance, and then by cause
 def read_losses(
     folder: str | os.PathLike[str], curves: Mapping[Configuration, Curve]
 ) -> dict[Configuration, Losses]:
-    """From the ERRORS_*.fig that belong to these curves: with reception, the losses add up to 1."""
+    """From the ERRORS_*.fig in and below the folder, at the distances of these curves."""
     found = read_figures(Path(os.path.expanduser(folder)), "ERRORS", _losses_by_distance)
     return {
-        given: found[given]
+        given: {d: shares for d, shares in found[given].items() if d in curve.pdr}
         for given, curve in curves.items()
         if given in found
-        and found[given].keys() == curve.pdr.keys()
-        and all(abs(1 - pdr - sum(found[given][d])) < _ROUNDING for d, pdr in curve.pdr.items())
     }
 
 

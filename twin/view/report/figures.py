@@ -168,6 +168,7 @@ _STAND_INS = {
     "cellular.packets.delivery_ratio": "cellular.active_share",
     "cellular.packets.latency_ms": "cellular.fairness",
 }
+_WHERE_IN_USE = ("lbt.failed_share", "cellular.harm_estimate")
 _HEADLINE_LABELS = {
     "cellular.packets.latency_ms": "Cellular latency",
     "vanet.age_ms": "VANET age of information",
@@ -192,6 +193,7 @@ def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
                 [figure.of(subject) for subject in subjects],
             )
             for figure in figures
+            if figure.key not in _WHERE_IN_USE or any(map(figure.of, subjects))
         ]
         for title, figures in GROUPS.items()
     }
