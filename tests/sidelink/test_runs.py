@@ -13,6 +13,7 @@ from tests.made_up_traffic import Car, assert_same_tables, block, crowd, drive, 
 
 # Free of shadowing and of vehicles in the way, so that a link's loss is its formula's.
 PLAIN = {"radio.shadowing": False, "radio.blocker_height_m": 0, "radio.environment": "highway"}
+IN_PHASE = PLAIN | {"vanet.jitter": False}
 NARROW = {"subchannels": 4, "mcs": 9, "min_bytes": 190, "max_bytes": 190}
 
 
@@ -169,7 +170,7 @@ def test_on_the_freeway_sensing_beats_chance_and_the_base_station_beats_both(pre
 def test_a_short_run_is_settled_and_its_clock_and_messages_are_those_of_80211p():
     cars = crowd(150, size_m=(1500, 20), speed_mps=0)
     short, cold, dot11p = (
-        run(cars, 0.3, preset, step_s=0.1, settling_s=settling_s)
+        run(cars, 0.3, preset, IN_PHASE, step_s=0.1, settling_s=settling_s)
         for preset, settling_s in (("lte-mode4", 2), ("lte-mode4", 0), ("80211p", 2))
     )
     steady = run(cars, 10).summary["sidelink"]["receptions"]["delivery_ratio"]
@@ -190,7 +191,7 @@ def test_the_range_at_90_per_cent_and_the_gap_between_receptions():
     figures = run(cars, 5, selection="base-station", sensitivity_dbm=-66).summary["sidelink"]
     assert figures["range_90_m"] == pytest.approx(210)
     assert figures["reception_gap_ms"] == pytest.approx(100, rel=0.02)
-    assert run(cars, 5, "80211p").summary["vanet"]["reception_gap_p99_ms"] in (101, 102)
+    assert run(cars, 5, "80211p", IN_PHASE).summary["vanet"]["reception_gap_p99_ms"] in (101, 102)
 
 
 @settings(max_examples=40)

@@ -48,7 +48,6 @@ _BROADCAST = PRESETS["3gpp"] | {
     "vanet.channel_weights": (1.0,),
     "vanet.min_bytes": 300,
     "vanet.max_bytes": 300,
-    "vanet.jitter": False,
     "vanet.link": "averaged",
     "record.tables": ("vehicles", "packets", "sidelink", "users"),
 }

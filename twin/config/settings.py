@@ -256,6 +256,7 @@ class Vanet(Section):
     )
     tx_power_dbm: float = decibels(23.0, "dBm", "of a station")
     packets_per_s: float = setting(10.0, "1/s", "frames of each station", ge=0, le=10_000)
+    messages: Literal["periodic", "cam"] = setting("periodic", "", "cam: as the vehicle moves")
     jitter: bool = setting(True, "", "a frame comes at a new instant of each period")
     min_bytes: int = setting(100, "bytes", "smallest payload", ge=1, le=4000)
     max_bytes: int = setting(500, "bytes", "largest payload", ge=1, le=4000)
@@ -287,6 +288,8 @@ class Vanet(Section):
     def _consistent(self) -> Self:
         if self.rate_mbps not in VANET_RATES_MBPS:
             raise ValueError(f"vanet.rate_mbps must be one of {VANET_RATES_MBPS}")
+        if self.messages == "cam" and self.lifetime_ms > 5000:
+            raise ValueError("vanet.lifetime_ms must be at most 5000 for CAMs")
         if self.min_bytes > self.max_bytes:
             raise ValueError("vanet.min_bytes must not exceed vanet.max_bytes")
         if not any(self.channel_weights):
@@ -374,6 +377,22 @@ class Settings(Section):
             raise ValueError(
                 "coexistence.harm_budget limits interference, and a silenced VANET gets none: "
                 "set coexistence.interference = mutual, or the budget to none"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _channel_is_shared_by_two(self) -> Self:
+        channel, channels = self.sidelink.channel, len(self.vanet.channel_weights)
+        if channel is not None and channel >= channels:
+            raise ValueError(f"sidelink.channel must be below {channels}, the number of VANET's")
+        if (
+            channel is not None
+            and self.coexistence.scheme != "off"
+            and self.roles.v2i + self.roles.v2v
+        ):
+            raise ValueError(
+                "with sidelink.channel, base stations cannot use the unlicensed band too: "
+                "set coexistence.scheme = off"
             )
         return self
 

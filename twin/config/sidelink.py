@@ -20,11 +20,21 @@ class Sidelink(Section):
         "sensing", "", "who chooses a resource, and how"
     )
     tx_power_dbm: float = decibels(23.0, "dBm", "of a radio")
+    messages: Literal["periodic", "cam"] = setting("periodic", "", "cam: as the vehicle moves")
     packets_per_s: float = setting(10.0, "1/s", "messages of each radio", ge=0.01, le=1000)
     min_bytes: int = setting(300, "bytes", "smallest message, headers included", ge=1, le=100_000)
     max_bytes: int = setting(300, "bytes", "largest message", ge=1, le=100_000)
     lifetime_ms: int = setting(100, "ms", "a message not sent by then is dropped", ge=2, le=1000)
     copies: int = setting(1, "", "blind transmissions of a message; LTE: 1 or 2", ge=1, le=32)
+
+    channel: int | None = setting(None, "", "VANET's channel that it shares; unset: its own", ge=0)
+    co_channel: Literal["none", "time-split", "preamble"] = setting(
+        "none", "", "how it shares that channel with 802.11p"
+    )
+    superframe_ms: int = setting(25, "ms", "time-split: both parts together", ge=10, le=100)
+    sidelink_part_ms: int | None = setting(
+        None, "ms", "time-split: its own part; unset: by its share of the radios", ge=1
+    )
 
     bandwidth_mhz: int = setting(10, "MHz", "of the channel: 10 or 20")
     subcarrier_khz: int = setting(15, "kHz", "15, or for NR 30")
@@ -90,6 +100,14 @@ class Sidelink(Section):
             (self.bandwidth_mhz not in (10, 20), "bandwidth_mhz must be 10 or 20"),
             (self.subcarrier_khz not in (15, 30), "subcarrier_khz must be 15 or 30"),
             (is_lte and self.subcarrier_khz != 15, "subcarrier_khz must be 15 for LTE"),
+            (
+                self.channel is None and self.co_channel != "none",
+                "co_channel needs sidelink.channel",
+            ),
+            (
+                self.channel is not None and (self.bandwidth_mhz, self.subcarrier_khz) != (10, 15),
+                "channel needs sidelink.bandwidth_mhz = 10 and sidelink.subcarrier_khz = 15",
+            ),
             (is_lte and self.copies > 2, "copies must be 1 or 2 for LTE"),
             (is_lte and (self.mcs or 0) > 20, "mcs must be at most 20 for LTE"),
             (is_lte and self.dynamic, 'dynamic needs sidelink.standard = "nr"'),

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from twin.controller.adaptive.base_stations import AdaptiveBaseStations
 from twin.controller.base_stations import BaseStations
 from twin.controller.cells import CELL_CYCLE
@@ -11,6 +13,7 @@ from twin.controller.schedulers.calling import Chooser
 from twin.controller.sharing import start_scheme
 from twin.controller.sharing.own import Policy
 from twin.controller.sharing.scheme import DUTY_CYCLE, Access
+from twin.engine.co_channel import OneChannel
 from twin.engine.parts import Parts
 from twin.numerics.arrays import Indices, Records, joined
 from twin.numerics.work import Work
@@ -66,6 +69,8 @@ class Engine:
             if parts.adaptive
             else BaseStations(*common)
         )
+        method = parts.vanet.co_channels.get(parts.sidelink.phy.channel)
+        self.one_channel = method and OneChannel(parts.sidelink, method, (len(accounts), cells))
         self.technologies: dict[int, Technology] = {
             CELLULAR: self.queues,
             VANET: self.vanet,
@@ -79,8 +84,11 @@ class Engine:
         demand = self.queues.demand(cycle)
         plan = self.base_stations.schedule(cycle, demand, access)  # DV-RMA, Algorithm 1
         listeners = self.sharing.send(cycle, plan, self.air)  # at once, unless they listen first
-        self.air.add(self.sidelink.broadcast(cycle))  # LTE Mode 4 or NR Mode 2
-        self.air.add(*self.vanet.contend(cycle, self.air, access.silenced, listeners))  # 802.11p
+        if self.one_channel:  # the same two stages, slot by slot
+            self.one_channel.broadcast(cycle, self.air, self.sidelink, self.vanet)
+        else:
+            self.air.add(self.sidelink.broadcast(cycle))  # LTE Mode 4 or NR Mode 2
+            self.air.add(*self.vanet.contend(cycle, self.air, access.silenced, listeners))  # EDCA
         plan, were_sent = self.sharing.keep_sent(cycle, plan, self.air)
         self.base_stations.withdraw(were_sent)
         self.sharing.sense(cycle, self.air, access)  # ESSS, section III-A
@@ -97,6 +105,8 @@ class Engine:
         parts, nodes = self.parts, radios.nodes_at(now_us)
         stations = [*self.vanet.stations(radios), self.sidelink.nodes(radios)]
         linked = stations, radios.tx, self.sharing.heard_channels
+        if self.one_channel:
+            linked = stations, np.concatenate([radios.tx, stations[-1]]), parts.sharing.channels
         gains = Gains(parts.propagation, parts.walls, nodes, *linked, parts.range_m, self._work)
         self.air.renumber(radios.node_of)
         self.sharing.renew(radios, gains)
@@ -105,6 +115,8 @@ class Engine:
         is_counted = parts.clear_of_the_ends(nodes)
         self.vanet.renew(radios, gains, is_counted)
         self.sidelink.renew(radios, gains, is_counted)
+        if self.one_channel:
+            self.one_channel.renew(gains)
 
     def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
         """Run the cycles that start within a step of the traffic."""

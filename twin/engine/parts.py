@@ -12,6 +12,7 @@ from twin.controller.adaptive.base_stations import Adaptation
 from twin.controller.instance import Rules
 from twin.controller.sharing.scheme import Sharing
 from twin.engine.adaptive_parts import adaptation, is_adaptive
+from twin.engine.co_channel import co_channels
 from twin.engine.sharing_parts import sharing_of, silences
 from twin.engine.sidelink_parts import sidelink_setup
 from twin.errors import ParameterError
@@ -27,7 +28,7 @@ from twin.radio.unicast import Receivers
 from twin.sidelink import network as sidelink
 from twin.traffic.geo import lonlat_to_xy
 from twin.traffic.source import Scene
-from twin.users.broadcasts import Broadcasts
+from twin.users.broadcasts import CAMS, Broadcasts
 from twin.users.cells import grid_m, on_the_ground
 from twin.users.population import AssignmentRules
 from twin.users.queues import Load
@@ -266,14 +267,18 @@ def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
 
     def frames(per_s: float, min_bytes: int, max_bytes: int) -> Broadcasts:
         period_us = US_PER_S / max(per_s, US_PER_S / _LONGEST_PERIOD_US)
-        return Broadcasts(period_us, min_bytes, max_bytes, vanet.jitter)
+        return Broadcasts(period_us, min_bytes, max_bytes, vanet.jitter, False)
 
     size, load = round(sum(packets.size_bytes) / len(packets.size_bytes)), vanet.second_network_load
     own = frames(vanet.packets_per_s, vanet.min_bytes, vanet.max_bytes)
+    if vanet.messages == "cam":
+        own = CAMS
     second_network = frames(load * packets.per_s, size, size) if load else None
     phy = _phy(settings)
-    control = dcc.rules_for(vanet.dcc, dot11p.airtime_us(phy, vanet.max_bytes))
-    return network.Setup(phy, own, second_network, mutual, span_us, control)
+    control = dcc.rules_for(vanet.dcc, dot11p.airtime_us(phy, own.max_bytes))
+    return network.Setup(
+        phy, own, second_network, mutual, span_us, control, co_channels(settings, phy)
+    )
 
 
 def _phy(settings: Settings) -> dot11p.Phy:

@@ -15,7 +15,9 @@ def fastest_engine(
 ) -> Engine:
     """Planning ahead needs that nothing depends on a plan, as in the paper."""
     feedback = parts.load or parts.cellular.hears_others or parts.cellular.wait_weight
-    ahead = isinstance(scheduler, Compiled) and not (feedback or parts.adaptive or policy)
+    ahead = isinstance(scheduler, Compiled) and not (
+        parts.vanet.co_channels or feedback or parts.adaptive or policy
+    )
     return (PlanningAhead if ahead else Engine)(parts, seed, scheduler, policy, threads)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.config import Settings
+from twin.engine.co_channel import time_split_ms
 from twin.errors import ParameterError
 from twin.numerics.arrays import Floats
 from twin.numerics.units import US_PER_S, db_to_linear
@@ -14,7 +15,7 @@ from twin.radio.mcs import HIGHEST_MCS, TransportBlock, transport_block
 from twin.sidelink import congestion, network, state
 from twin.sidelink.emission import emission
 from twin.sidelink.standards import STANDARDS, Standard
-from twin.users.broadcasts import Broadcasts
+from twin.users.broadcasts import CAMS, Broadcasts
 
 _METHODS = {"sensing": state.SENSING, "random": state.RANDOM, "base-station": state.BASE_STATION}
 _CONTROL_BOOST = 10**0.3  # of LTE's control blocks: TS 36.213 14.1.1.5
@@ -43,12 +44,14 @@ def pool_of(settings: Settings) -> Pool:
             f"blocks do not fit the channel's {channel}: set it to {channel // width}"
         )
 
-    def blocks_for(mcs: int, most: int) -> list[TransportBlock] | None:
+    largest = CAMS.max_bytes if own.messages == "cam" else own.max_bytes
+
+    def blocks_for(mcs: int, most: int, size_bytes: int = largest) -> list[TransportBlock] | None:
         blocks = [transport_block(own.standard, mcs, each * n) for n in range(most + 1)]
-        enough = [n for n, block in enumerate(blocks) if block.bits >= 8 * own.max_bytes]
+        enough = [n for n, block in enumerate(blocks) if block.bits >= 8 * size_bytes]
         if enough and not own.fills_subchannels:
             narrower = (transport_block(own.standard, mcs, n) for n in range(each * enough[0] + 1))
-            blocks[enough[0]] = next(b for b in narrower if b.bits >= 8 * own.max_bytes)
+            blocks[enough[0]] = next(b for b in narrower if b.bits >= 8 * size_bytes)
         return blocks[: enough[0] + 1] if enough else None
 
     every_mcs, whole = range(HIGHEST_MCS[own.standard] + 1), own.subchannels
@@ -56,14 +59,16 @@ def pool_of(settings: Settings) -> Pool:
     period_ms = own.reservation_period_ms or min(max(int(1000 / own.packets_per_s), 1), 1000)
     for most in widths:
         for mcs in every_mcs if own.mcs is None else [own.mcs]:
-            if blocks := blocks_for(mcs, most):
+            if blocks_for(mcs, most, min(own.max_bytes, largest)) and (
+                blocks := blocks_for(mcs, whole)
+            ):
                 return Pool(standard, channel, each, mcs, blocks, 0 if own.dynamic else period_ms)
     enough = next((mcs for mcs in every_mcs if blocks_for(mcs, whole)), None)
     mcs = every_mcs[-1] if own.mcs is None else own.mcs
     holds = transport_block(own.standard, mcs, each * whole).bits // 8
     cure = f"mcs to {enough}" if enough else "bandwidth_mhz"
     raise ParameterError(
-        f"a sidelink message of {own.max_bytes} bytes does not fit the pool, whose {whole} "
+        f"a sidelink message of {largest} bytes does not fit the pool, whose {whole} "
         f"subchannels hold {holds} at MCS {mcs}: lower sidelink.max_bytes, or raise sidelink.{cure}"
     )
 
@@ -82,7 +87,8 @@ def described(settings: Settings) -> dict[str, Any]:
 
 def sidelink_setup(settings: Settings, cycle_us: int, span_us: int) -> network.Setup:
     own, pool = settings.sidelink, pool_of(settings)
-    messages = Broadcasts(US_PER_S / own.packets_per_s, own.min_bytes, own.max_bytes, False)
+    messages = Broadcasts(US_PER_S / own.packets_per_s, own.min_bytes, own.max_bytes, False, False)
+    messages = CAMS if own.messages == "cam" else messages
     settling_us = math.ceil(own.settling_s * US_PER_S / cycle_us) * cycle_us
     parts = _selection(settings, pool), _phy(settings, pool)
     return network.Setup(*parts, messages, settling_us, cycle_us, span_us)
@@ -94,6 +100,12 @@ def _selection(settings: Settings, pool: Pool) -> state.Selection:
     t2_ms = own.t2_ms or min(pool.period_ms or 100, max(int(1000 / own.packets_per_s), 1), 100)
     periods_ms = sorted({pool.period_ms, *own.other_periods_ms} - {0})
     senses, limits = own.selection == "sensing", congestion.occupancy_limits(own.priority)
+    superframe_ms, part_ms = time_split_ms(settings)
+    if pool.period_ms % superframe_ms:
+        raise ParameterError(
+            f"a reservation every {pool.period_ms} ms would leave the sidelink's part of the time: "
+            "set sidelink.superframe_ms to a divisor of that"
+        )
     return state.Selection(
         method=_METHODS[own.selection],
         subchannels=own.subchannels,
@@ -114,6 +126,8 @@ def _selection(settings: Settings, pool: Pool) -> state.Selection:
         keep_probability=own.keep_probability,
         reselect_after=own.reselect_after,
         lifetime_us=own.lifetime_ms * 1000,
+        superframe=superframe_ms,
+        own_slots=part_ms,
         occupancy_limits=np.array(limits if own.congestion_control else congestion.NO_LIMITS),
     )
 
@@ -128,7 +142,7 @@ def _phy(settings: Settings, pool: Pool) -> state.Phy:
     control_blocks = pool.standard.control_blocks * own.control_power
     link, margin = _link(settings, pool)
     return state.Phy(
-        channel=state.OWN_CHANNEL,
+        channel=state.OWN_CHANNEL if own.channel is None else own.channel,
         slot_us=15_000 // own.subcarrier_khz,
         subchannel_hz=pool.subchannel_blocks * block_hz,
         power_mw=db_to_linear(own.tx_power_dbm),
@@ -138,6 +152,7 @@ def _phy(settings: Settings, pool: Pool) -> state.Phy:
         data_need_control=own.data_need_control,
         subchannel_noise_mw=pool.subchannel_blocks * block_noise_mw,
         half_duplex=radio.half_duplex,
+        has_preamble=own.co_channel == "preamble",
         link=link,
         capacity_bytes=np.array([block.bits // 8 for block in pool.blocks]),
         data_share=data_blocks / (data_blocks + control_blocks * _CONTROL_BOOST),

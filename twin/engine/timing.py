@@ -25,7 +25,7 @@ class Stopwatch:
                 (engine.sharing, "keep_sent"),
                 (engine.sharing, "sense"),
             ],
-            "sidelink": [(engine.sidelink, "broadcast")],
+            "sidelink": [(engine.sidelink, name) for name in ("broadcast", "send", "receive")],
             "scheduling": [(engine.queues, "demand"), (engine.base_stations, "schedule")],
         }
         self.spent_s, self._lock = dict.fromkeys(stages, 0.0), threading.Lock()

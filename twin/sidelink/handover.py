@@ -37,6 +37,7 @@ def hand_over(
         radio.vehicle, radio.node, radio.counted = vehicles[place], nodes[place], counted[place]
         if was[place] < 0:
             radio.key, radio.period_us, radio.jitter = new.keys[place], messages.period_us, False
+            radio.is_cam, radio.heading = messages.is_cam, 0.0
             radio.min_bytes, radio.max_bytes = messages.min_bytes, messages.max_bytes
             open_queue(radio, now_us)
             radio.first_counted, radio.wake_slot = radio.head, -NEVER

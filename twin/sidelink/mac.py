@@ -8,7 +8,7 @@ from twin.sidelink.congestion import copies_allowed
 from twin.sidelink.selection import select
 from twin.sidelink.state import Selection, Sidelink
 from twin.users.account import count_meant, settle
-from twin.users.broadcasts import NEVER, generate, generated_us, payload_bytes, pop_head
+from twin.users.broadcasts import NEVER, generate, generated_us, is_due, payload_bytes, pop_head
 
 _COUNTER = purpose("reselection counter")
 
@@ -29,8 +29,11 @@ def serve(link: Sidelink, place: int, now: int, scratch: Ints) -> bool:
         select(link, place, now, now + 1, True)
         radio.copies = min(radio.copies, radio.granted)
     while radio.arrival_us < (now + 1) * link.phy.slot_us:
-        link.account.generated[radio.vehicle] += radio.generated >= radio.first_counted
-        generate(radio)
+        has_message = is_due(radio)
+        link.account.generated[radio.vehicle] += has_message & (
+            radio.generated >= radio.first_counted
+        )
+        generate(radio, has_message)
     sends = radio.is_sending and grant[radio.next_copy].slot == now
     radio.wake_slot = radio.arrival_us // link.phy.slot_us
     if sends or (radio.head_us != NEVER and not radio.is_sending):
@@ -89,11 +92,10 @@ def _begin_message(link: Sidelink, place: int, now: int, scratch: Ints) -> None:
     rssi_mw, slot = link.history.rssi_mw[:, seat], link.grants[seat, 0].slot
     allowed = copies_allowed(rules, rssi_mw, now, slot, signed(radio.width))
     radio.copies, radio.next_copy = min(allowed, radio.granted), 0
-    if allowed == 0:
-        radio.is_sending = False
-        drop(
-            link, place, radio.message, now * link.phy.slot_us, signed(CONGESTION_CONTROL), scratch
-        )
+    if radio.copies == 0:
+        radio.is_sending, radio.counter = False, radio.counter * (radio.granted > 0)
+        cause = signed(CONGESTION_CONTROL if radio.granted else EXPIRED)
+        drop(link, place, radio.message, now * link.phy.slot_us, cause, scratch)
     elif radio.counter == 1 and rules.period:
         key = mix(derive(radio.key ^ _COUNTER, now))
         if uniform(key) < rules.keep_probability:

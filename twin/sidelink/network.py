@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.numerics.arrays import Flags, Indices, Ints, Records, joined
+from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, joined
 from twin.radio.air import TRANSMISSION, Cycle
 from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
 from twin.sidelink.handover import hand_over
-from twin.sidelink.slots import run_slots
+from twin.sidelink.slots import RECEIVE, SEND, run_slots
 from twin.sidelink.state import RADIO, RESOURCE, SENT, Heard, History, Phy, Selection, Sidelink
 from twin.users.account import Account, Pending, with_room
 from twin.users.ages import ages_for, earlier_places
-from twin.users.broadcasts import Broadcasts
+from twin.users.broadcasts import Broadcasts, queued
+from twin.users.cam import report_motion
 from twin.users.population import Radios
 from twin.users.roles import SIDELINK
 
@@ -68,9 +69,12 @@ class Network:
         self.accounts = [account]
         most = nodes.size * setup.cycle_us // setup.phy.slot_us
         self._on_air, self._sent = np.empty(most, TRANSMISSION), np.empty(most, SENT)
+        self._quiet_mw = np.zeros(nodes.size)
         on_since_us = now_us or -setup.settling_us
         who = radios.vehicle[nodes], nodes, is_counted[nodes], was, now_is
         hand_over(old, new, setup.messages, *who, now_us, on_since_us)
+        if setup.messages.is_cam:
+            report_motion(new.radios, seat, gains.nodes)
         for start_us in range(on_since_us, now_us, setup.cycle_us):
             self._run(start_us, start_us + setup.cycle_us)
 
@@ -82,6 +86,18 @@ class Network:
         self._log.append(joined([self._sent[:count]], SENT))
         return self._on_air[:count]
 
+    def send(self, slot: Cycle) -> Records:
+        """One slot's transmissions, on a channel that others use too. `receive` ends the slot."""
+        self._sending = self._run(slot.start_us, slot.end_us, SEND) if self._link.seat.size else 0
+        return self._on_air[: self._sending] if self._sending else _SILENCE
+
+    def receive(self, slot: Cycle, foreign_mw: Floats) -> None:
+        """`foreign_mw` is other technologies' power in one subchannel, by place."""
+        if self._link.seat.size:
+            now, sent = slot.start_us // self._setup.phy.slot_us, self._sent[: self._sending]
+            run_slots(self._link, now, now + 1, RECEIVE, foreign_mw, self._on_air, sent)
+            self._log.append(joined([sent], SENT))
+
     def take_log(self) -> Records:
         """The SENT records since the last call."""
         log, self._log = self._log, []
@@ -90,15 +106,12 @@ class Network:
     def pending(self) -> Pending:
         radios = self._link.radios[self._link.seat]
         first = radios["first_counted"]
-        waiting = np.maximum(radios["generated"], first) - np.maximum(radios["head"], first)
         sending = radios["is_sending"] & (radios["message"] >= first)
-        return Pending(radios["vehicle"], waiting + sending, np.zeros(0))
+        return Pending(radios["vehicle"], queued(radios, first) + sending, np.zeros(0))
 
-    def _run(self, start_us: int, end_us: int) -> int:
-        slot_us = self._setup.phy.slot_us
-        return run_slots(
-            self._link, start_us // slot_us, end_us // slot_us, self._on_air, self._sent
-        )
+    def _run(self, start_us: int, end_us: int, halves: int = SEND | RECEIVE) -> int:
+        slots = start_us // self._setup.phy.slot_us, end_us // self._setup.phy.slot_us
+        return run_slots(self._link, *slots, halves, self._quiet_mw, self._on_air, self._sent)
 
     def _sidelink(
         self,

@@ -5,7 +5,7 @@ import numpy as np
 from twin.numerics.arrays import Floats, Records
 from twin.numerics.draws import below, derive, mix, purpose
 from twin.numerics.jit import entry, inline, signed
-from twin.sidelink.sensing import best_candidates, repeats_in
+from twin.sidelink.sensing import best_candidates, exclude_foreign_slots, repeats_in
 from twin.sidelink.state import RANDOM, SENSING, Sidelink
 
 _SELECTION = purpose("sidelink selection")
@@ -30,6 +30,7 @@ def select(link: Sidelink, place: int, now: int, first: int, keep_if_good: bool)
             merit[candidate] = 0.0 if best[candidate] else _EXCLUDED
     elif rules.method != RANDOM:
         _rate_by_reuse_distance(link, place, first, width, merit, np.full(merit.shape[0], _FAR_M))
+    exclude_foreign_slots(rules, first, merit, _EXCLUDED)
     for resource in grant[: radio.granted if keep_if_good else 0]:
         keep_if_good &= merit[resource.slot - first, resource.subchannel] != _EXCLUDED
     if not keep_if_good:

@@ -30,10 +30,12 @@ def best_candidates(
     """The set that the physical layer reports, of which the MAC draws one."""
     starts = rules.subchannels - width + 1
     rsrp_mw = np.zeros((last - first + 1, starts))  # the loudest reservation of each candidate
-    needed = math.ceil(rules.surviving_share * rsrp_mw.size - 1e-9)
+    exclude_foreign_slots(rules, first, rsrp_mw, np.inf)
+    needed = math.ceil(rules.surviving_share * _count_up_to(rsrp_mw, 0.0) - 1e-9)
     _mark_unmonitored(rules, rssi_mw, now, first, rsrp_mw)
     if _count_up_to(rsrp_mw, 0.0) < needed:  # NR's step 5a; LTE would raise its threshold for ever
         rsrp_mw[:] = 0.0
+        exclude_foreign_slots(rules, first, rsrp_mw, np.inf)
     _mark_reserved(rules, reserved_mw, now, first, width, rsrp_mw)
     threshold_mw = rules.rsrp_threshold_mw
     while _count_up_to(rsrp_mw, threshold_mw) < needed:
@@ -53,6 +55,14 @@ def best_candidates(
         for quiet in order[:needed]:
             best[quiet] = True
     return best.reshape(rsrp_mw.shape)
+
+
+@inline
+def exclude_foreign_slots(rules: Selection, first: int, candidates: Floats, mark: float) -> None:
+    """Those that a time split leaves to 802.11p."""
+    for row in range(candidates.shape[0]):
+        if (first + row) % rules.superframe >= rules.own_slots:
+            candidates[row] = mark
 
 
 @inline

@@ -2,37 +2,52 @@
 
 import numpy as np
 
-from twin.numerics.arrays import Records
+from twin.numerics.arrays import Floats, Records
 from twin.numerics.jit import entry, inline
 from twin.radio.air import EVERYONE, NO_CELL
 from twin.sidelink.mac import after_copy, serve
 from twin.sidelink.reception import measure, receive, spread
 from twin.sidelink.state import Sidelink, Slot
 
+SEND, RECEIVE = 1, 2
+
 
 @entry
-def run_slots(link: Sidelink, first: int, end: int, air: Records, log: Records) -> int:
-    """Returns the number of transmissions, each a TRANSMISSION in `air` and a SENT in `log`."""
-    places, count = link.seat.size, 0
+def run_slots(
+    link: Sidelink,
+    first: int,
+    end: int,
+    halves: int,
+    foreign_mw: Floats,
+    air: Records,
+    log: Records,
+) -> int:
+    """Returns the number of transmissions, each a TRANSMISSION in `air` and a SENT in `log`.
+
+    Where another technology acts between them, a slot's `halves` SEND and RECEIVE take a call
+    each. The second is given all that was sent as `log`, and the other's power by place.
+    """
+    places, count = link.seat.size, 0 if halves & SEND else log.size
     power_mw, scratch = (
         np.zeros((places, link.selection.subchannels)),
         np.empty(places + 16, np.int64),
     )
-    slot = Slot(power_mw, np.zeros(places), np.zeros(places, np.bool_), scratch)
+    slot = Slot(power_mw, foreign_mw, np.zeros(places, np.bool_), scratch)
     for now in range(first, end):
-        begin = count
-        for place in range(places):
+        begin = count if halves & SEND else 0
+        for place in range(places if halves & SEND else 0):
             if link.radios[link.seat[place]].wake_slot <= now and serve(link, place, now, scratch):
                 _send(link, place, now, air[count], log[count])
                 count += 1
-        for sent in log[begin:count]:
-            spread(link, slot, sent)
-        for sent in log[begin:count]:
-            receive(link, slot, sent)
-        measure(link, slot, now)
-        for sent in log[begin:count]:
-            seat = link.seat[sent.place]
-            after_copy(link.selection, link.radios[seat], link.grants[seat])
+        if halves & RECEIVE:
+            for sent in log[begin:count]:
+                spread(link, slot, sent)
+            for sent in log[begin:count]:
+                receive(link, slot, sent)
+            measure(link, slot, now)
+            for sent in log[begin:count]:
+                seat = link.seat[sent.place]
+                after_copy(link.selection, link.radios[seat], link.grants[seat])
     return count
 
 
@@ -55,4 +70,4 @@ def _send(link: Sidelink, place: int, now: int, on_air: Records, sent: Records) 
         NO_CELL,
     )
     on_air.channel, on_air.subchannel = phy.channel, sent.subchannel
-    on_air.power_mw, on_air.has_preamble = phy.power_mw, False
+    on_air.power_mw, on_air.has_preamble = phy.power_mw, phy.has_preamble

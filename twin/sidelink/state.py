@@ -42,6 +42,8 @@ class Selection(NamedTuple):
     keep_probability: float
     reselect_after: int
     lifetime_us: int
+    superframe: int  # of which only the first `own_slots` may be used
+    own_slots: int
     occupancy_limits: Floats  # for the busy ratios above each of congestion.BUSY_RATIOS
 
 
@@ -58,6 +60,7 @@ class Phy(NamedTuple):
     data_need_control: bool
     subchannel_noise_mw: float
     half_duplex: bool
+    has_preamble: bool
     link: LinkModel
     capacity_bytes: Ints
     data_share: Floats  # of the power

@@ -4,6 +4,7 @@ from twin.numerics.arrays import Records
 from twin.numerics.draws import below, derive, purpose
 from twin.numerics.jit import inline, kernel, unsigned
 from twin.users.broadcasts import NEVER
+from twin.vanet.co_channel import released_us
 from twin.vanet.phy import SLOT_US, Phy
 from twin.vanet.stations import NONE, Medium
 
@@ -18,9 +19,10 @@ _BACKOFF = purpose("back-off")
 def _timer(medium: Medium, index: int) -> int:
     """A station's next event as one sortable number: time, kind, station."""
     station, origin_us = medium.stations[index], medium.timers[0]
+    arrival_us = released_us(medium.phy.co_channel, station.arrival_us)
     event = min(
         4 * min(station.ends_us - origin_us, _HORIZON_US) + END,
-        4 * min(min(station.arrival_us, station.gate_us) - origin_us, _HORIZON_US) + ARRIVAL,
+        4 * min(min(arrival_us, station.gate_us) - origin_us, _HORIZON_US) + ARRIVAL,
         4 * min(station.head_us + medium.phy.lifetime_us - origin_us, _HORIZON_US) + EXPIRY,
         4 * min(station.attempt_us - origin_us, _HORIZON_US) + START,
     )
@@ -84,6 +86,7 @@ def hears_busy(phy: Phy, station: Records) -> bool:
     return bool(
         (station.ends_us != NEVER)
         | (station.locked_on != NONE)
+        | station.holds_off
         | (station.vanet_mw + station.cellular_mw >= phy.energy_mw)
     )
 

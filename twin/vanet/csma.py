@@ -28,7 +28,7 @@ from twin.radio.outcomes import (
 from twin.radio.type1 import Listeners, add_frame, begin_subframe, hear_frame, take_turn
 from twin.users.account import count_reception
 from twin.users.ages import note_reception
-from twin.users.broadcasts import NEVER, generate, generated_us, payload_bytes, pop_head
+from twin.users.broadcasts import NEVER, generate, generated_us, is_due, payload_bytes, pop_head
 from twin.vanet.access import (
     ARRIVAL,
     END,
@@ -154,6 +154,9 @@ def _hear_others(
         station.cellular_mw = cellular_mw[subframe, index] if cellular_mw.size else 0.0
         station.cellular_mw += listeners.station_mw[index] if listeners.here.size else 0.0
         station.silenced = silenced.size > 0 and silenced[station.cell]
+        # An inserted preamble announces a whole subframe, to a station that is free to decode it.
+        is_free = (station.locked_on == NONE) & (station.ends_us == NEVER)
+        station.holds_off = is_free & (station.cellular_mw >= medium.phy.co_channel.preamble_mw)
         _note_interference(station)
         busy = hears_busy(medium.phy, station)
         if (busy != station.senses_busy) | ((busy | station.silenced) != station.defers):
@@ -174,11 +177,12 @@ def _generate(medium: Medium, index: int, now_us: int) -> None:
     if station.gate_us <= now_us:
         station.gate_us, is_first = NEVER, station.head_us != NEVER
     else:
-        while station.gate_us != NEVER and station.head_us != NEVER:
+        has_frame = is_due(station)
+        while has_frame and station.gate_us != NEVER and station.head_us != NEVER:
             drop_head(medium, index, now_us, signed(CONGESTION_CONTROL))
-        medium.account.generated[station.vehicle] += station.member
-        is_first = station.head_us == NEVER and station.gate_us == NEVER
-        generate(station)
+        medium.account.generated[station.vehicle] += station.member & has_frame
+        is_first = has_frame and station.head_us == NEVER and station.gate_us == NEVER
+        generate(station, has_frame)
     if is_first:
         contend(medium.phy, station, now_us)
 
@@ -226,7 +230,8 @@ def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
     sender.ends_us = now_us + airtime_us(phy, payload_bytes(sender, sender.frame))
     sender.fade_key = sender_key(sender.key, cycle.number, WHOLE_BAND)
     if medium.dcc.kind != OFF:
-        sender.gate_us = now_us + interval_us(medium.dcc, sender, sender.ends_us - now_us)
+        sender.least_interval_us = interval_us(medium.dcc, sender, sender.ends_us - now_us)
+        sender.gate_us = now_us + sender.least_interval_us
     if phy.half_duplex:
         unlock(medium, sender, HALF_DUPLEX)
     sense(medium, index, now_us)

@@ -17,6 +17,7 @@ ROSTER = record_type(
     min_bytes=np.int32,
     max_bytes=np.int32,
     jitter=np.bool_,
+    is_cam=np.bool_,
     vehicle=np.int32,
     cell=np.int32,
     member=np.bool_,
@@ -39,7 +40,7 @@ def hand_over(
         station.min_bytes, station.max_bytes = facts.min_bytes, facts.max_bytes
         station.vehicle, station.node, station.cell = facts.vehicle, nodes[index], facts.cell
         station.member, station.counted, station.jitter = facts.member, facts.counted, facts.jitter
-        station.vanet_mw, counted[index] = 0.0, facts.counted
+        station.vanet_mw, station.is_cam, counted[index] = 0.0, facts.is_cam, facts.counted
         if was[index] == NONE:
             _switch_on(station, now_us)
             if new.dcc.kind != OFF:

@@ -15,9 +15,11 @@ from twin.radio.links import Links, no_links
 from twin.radio.type1 import Listeners, no_listeners
 from twin.users.account import Account, Pending, with_room
 from twin.users.ages import ages_for
-from twin.users.broadcasts import NEVER, Broadcasts
+from twin.users.broadcasts import NEVER, Broadcasts, queued
+from twin.users.cam import report_motion
 from twin.users.population import Radios
 from twin.users.roles import V2I, V2V_TX, VANET
+from twin.vanet.co_channel import CoChannel
 from twin.vanet.csma import run_cycle
 from twin.vanet.dcc import Dcc
 from twin.vanet.handover import ROSTER, hand_over
@@ -35,6 +37,7 @@ class Setup(NamedTuple):
     hears_others: bool  # whether other technologies' power counts at a station
     span_us: int  # the longest time between two renewals
     dcc: Dcc
+    co_channels: Mapping[int, CoChannel]  # of the channel that the sidelink uses too
 
 
 class Vanet:
@@ -76,7 +79,7 @@ class Vanet:
 
         def on_channel(medium: Medium) -> Records:
             gains, channel, field_mw = self._gains, medium.channel, _NO_ENERGY
-            if self._setup.hears_others:
+            if self._setup.hears_others or channel in self._setup.co_channels:
                 links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
                 field_mw = energy_mw(air.transmissions, cycle, channel, *links, medium.phy.fading)
             others = listeners.get(channel, _NO_LISTENERS)
@@ -93,7 +96,7 @@ class Vanet:
     def pending(self) -> Pending:
         stations = np.concatenate([medium.stations for medium in self._media])
         members = stations[stations["member"]]
-        waiting = members["generated"] - members["head"] + (members["ends_us"] != NEVER)
+        waiting = queued(members, members["head"]) + (members["ends_us"] != NEVER)
         return Pending(members["vehicle"], waiting, np.concatenate(self.receiving_m()))
 
     def receiving_m(self) -> list[Floats]:
@@ -115,12 +118,15 @@ class Vanet:
         new = self._medium(channel, gains.nodes.key[nodes], links, most)
         now_is = gains.station_of(radios.node_of[old.stations["vehicle"]])
         hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)
+        if setup.frames.is_cam:
+            report_motion(new.stations, np.arange(nodes.size, dtype=np.int32), gains.nodes)
         return new
 
     def _medium(self, channel: int, keys: Ints, links: Links, frames: int) -> Medium:
+        phy, method = self._setup.phy, self._setup.co_channels.get(channel)
         return Medium(
             channel=channel,
-            phy=self._setup.phy,
+            phy=phy._replace(co_channel=method) if method else phy,
             dcc=self._setup.dcc,
             account=self.accounts[channel],
             stations=np.zeros(keys.size, STATION),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from twin.numerics.jit import inline
 from twin.radio.link_models import LinkModel
+from twin.vanet.co_channel import CoChannel
 
 BANDWIDTH_HZ = 10_000_000
 SLOT_US = 13
@@ -36,6 +37,7 @@ class Phy(NamedTuple):
     half_duplex: bool
     fading: bool
     own_frames_are_busy: bool  # in the busy ratio
+    co_channel: CoChannel = CoChannel()
 
 
 @inline

@@ -31,6 +31,7 @@ STATION = record_type(
     counted=np.bool_,  # in the reception and busy ratios
     backoff=np.int32,
     ends_us=np.int64,  # of its frame on the air, or NEVER
+    holds_off=np.bool_,  # for the subframe that a sidelink's preamble has announced
     locked_at_us=np.int64,
     busy_since_us=np.int64,
     idle_since_us=np.int64,
