@@ -106,7 +106,7 @@ def test_values_as_people_type_them(key, typed, meant):
         ({"scenario.speed_kmh": "50 km/h"}, "in km/h, written without the unit"),
         ({"scheduler.subframes": 2.5}, "whole number"),
         ({"radio.dedicated_subchannels": 10**9}, "at most 500"),
-        ({"cells.positions_m": [[0, 0]] * 2001}, "at most 2000, not 2001"),
+        ({"cells.positions_m": [[0, 0]] * 10_001}, "at most 10000, not 10001"),
         ({"cells.positions_m": [[1e30, 0]]}, r"cells\.positions_m holds \[1e\+30, 0\]"),
         ({"cells.positions_lonlat": [[35.7, 139.7]]}, r"longitude \(±180\) first"),
         ({"vanet.channel_weights": [1e308, 1e308]}, r"channel_weights must be at most"),

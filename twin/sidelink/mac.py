@@ -132,7 +132,8 @@ def enter_message(
 ) -> Records:
     """Settle a counted message, with its intended receivers, as one that was never sent."""
     radio, links = link.radios[link.seat[place]], link.links
-    end = links.start[place + radio.counted]
+    # As for 802.11p, a message that congestion control withholds is meant for nobody.
+    end = links.start[place + (radio.counted and outcome != CONGESTION_CONTROL)]
     entered = settle(link.account, radio.vehicle, generated_us(radio, message), now_us, outcome)
     entered.receivers = count_meant(
         link.account, links.distance_m[links.start[place] : end], scratch

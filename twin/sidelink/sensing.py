@@ -105,7 +105,7 @@ def _mark_reserved(
 def _count_up_to(rsrp_mw: Floats, threshold_mw: float) -> int:
     count = 0
     for value_mw in rsrp_mw.flat:
-        count += value_mw <= threshold_mw
+        count += int(value_mw <= threshold_mw)
     return count
 
 

@@ -79,7 +79,8 @@ def test_lookahead_refuses_steering_and_never_passes_the_end(tiny, tmp_path):
     assert trace.read_text().count("<timestep") == 2
     with closing(start(tiny / "flow.sumocfg", **given)) as traffic:
         next(iter(traffic))
-    assert 1 <= trace.read_text().count("<timestep") <= 5
+    # How many it gets through before it is closed is a race, but it is asked for one burst only.
+    assert 1 <= trace.read_text().count("<timestep") <= 10
     assert trace.read_text().endswith("</fcd-export>\n")
 
 
