@@ -83,11 +83,12 @@ class Outcome:
         with simulation:
             self.steps = list(simulation)
             self.summary, self.users = simulation.summary(), simulation.users_table()
+            self.places = simulation.places_table()
             self.cells, self.derived = simulation.cells, simulation.derived
         self.settings = simulation.settings
 
     def __getattr__(self, name):
-        if name not in TABLES:
+        if name not in (*TABLES, "receptions"):
             raise AttributeError(name)
         setattr(self, name, pl.concat([step.table(name) for step in self.steps]))
         return getattr(self, name)

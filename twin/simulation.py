@@ -28,6 +28,7 @@ from twin.numerics.units import US_PER_S
 from twin.radio.areas import radius_m
 from twin.radio.laws import POWER_LAW
 from twin.results.frames import Frames
+from twin.results.places import places_table
 from twin.results.step import StepResult
 from twin.results.summary import Summary
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
@@ -198,6 +199,10 @@ class Simulation:
     def users_table(self) -> pl.DataFrame:
         """The `users` table of the steps so far."""
         return self._started().summary.users_table()
+
+    def places_table(self) -> pl.DataFrame:
+        """The map of reception of the steps so far."""
+        return places_table(self._started().engine.places)
 
     def _started(self) -> _Started:
         if self._state is None:

@@ -11,7 +11,9 @@ from twin.config.presets import PRESETS, differences, fill_from_preset
 from twin.config.sharing import SCHEMES, Csat, Lbt
 from twin.config.sidelink import Sidelink
 
-Table = Literal["vehicles", "allocations", "cycles", "duty_cycles", "packets", "sidelink", "users"]
+Table = Literal[
+    "vehicles", "allocations", "cycles", "duty_cycles", "packets", "receptions", "sidelink", "users"
+]
 Point = tuple[float, float]
 Bytes = Annotated[int, Field(ge=1, le=100_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -306,6 +308,16 @@ class Statistics(Section):
         0.0, "m", "VANET stations this near the network's ends are left out of the results", ge=0
     )
     cbr_own_frames: bool = setting(True, "", "VANET's busy ratio counts a station's own frames")
+    square_m: float = setting(50.0, "m", "side of a square in the map of reception", ge=5, le=1e5)
+
+
+class Receptions(Section):
+    vehicles: tuple[str, ...] = setting((), "", "the table has only these senders; none: all")
+    area_m: tuple[Point, Point] | None = setting(
+        None, "m", "and only senders between these two corners"
+    )
+    start_s: float = setting(0.0, "s", "and only the steps from this time of the scenario")
+    end_s: float | None = setting(None, "s", "until just before this one")
 
 
 class Record(Section):
@@ -348,6 +360,7 @@ class Settings(Section):
     sidelink: Sidelink = Sidelink()
     statistics: Statistics = Statistics()
     record: Record = Record()
+    receptions: Receptions = Receptions()
     overlay: Overlay = Overlay()
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

@@ -15,6 +15,7 @@ from twin.controller.sharing.own import Policy
 from twin.controller.sharing.scheme import DUTY_CYCLE, Access
 from twin.engine.co_channel import OneChannel
 from twin.engine.parts import Parts
+from twin.engine.receptions import ReceptionLog
 from twin.numerics.arrays import Indices, Records, joined
 from twin.numerics.work import Work
 from twin.radio.air import Air, Cycle
@@ -22,6 +23,7 @@ from twin.radio.gains import Gains
 from twin.sidelink.network import Network
 from twin.traffic.source import Snapshot
 from twin.users.account import CELLULAR, SIDELINK, VANET, Technology, open_account, take_messages
+from twin.users.places import Places
 from twin.users.population import Population, Radios
 from twin.users.queues import FullBuffer, Queues
 from twin.vanet.network import Vanet
@@ -40,6 +42,7 @@ class RadioStep(NamedTuple):
     duty_cycles: Records
     messages: Records
     sidelink: Records  # SENT
+    receptions: Records  # RECEPTION
 
 
 class Engine:
@@ -76,6 +79,8 @@ class Engine:
             VANET: self.vanet,
             SIDELINK: self.sidelink,
         }
+        self.receptions = ReceptionLog(parts, self.technologies, self.air, self.population.ids)
+        self.places = Places(parts.settings.statistics.square_m)
 
     def run_cycle(self, cycle: Cycle) -> Outcome:
         """One SPS cycle, from the base stations' decisions to what each receiver decoded."""
@@ -100,7 +105,7 @@ class Engine:
         """Cycles that have the same mean gains."""
         return [self.run_cycle(cycle) for cycle in cycles]
 
-    def refresh(self, radios: Radios, now_us: int) -> None:
+    def refresh(self, radios: Radios, now_us: int) -> Gains:
         """Work out the mean gains for the positions of this instant, and hand them round."""
         parts, nodes = self.parts, radios.nodes_at(now_us)
         stations = [*self.vanet.stations(radios), self.sidelink.nodes(radios)]
@@ -117,6 +122,8 @@ class Engine:
         self.sidelink.renew(radios, gains, is_counted)
         if self.one_channel:
             self.one_channel.renew(gains)
+        self.receptions.follow(radios)
+        return gains
 
     def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
         """Run the cycles that start within a step of the traffic."""
@@ -124,11 +131,16 @@ class Engine:
         radios = self.population.update(snapshot, time_us, step_us)
         numbers = range(-(-time_us // cycle_us), -(-(time_us + step_us) // cycle_us))
         cycles = [Cycle(n, n * cycle_us, (n + 1) * cycle_us) for n in numbers]
+        self.receptions.announce(radios, snapshot.time_us)
         outcomes = []
         for first in range(0, len(cycles), together):
-            self.refresh(radios, cycles[first].start_us)
+            gains = self.refresh(radios, cycles[first].start_us)
             outcomes += self.run_cycles(cycles[first : first + together])
+            self.receptions.collect(radios, gains, [plan for _, plan in outcomes[first:]])
         plans = [plan for _, plan in outcomes]
+        accounts = [a for each in self.technologies.values() for a in each.accounts]
+        messages = take_messages(accounts)
+        self.places.add(radios, accounts, messages)
         return RadioStep(
             radios,
             numbers,
@@ -136,6 +148,7 @@ class Engine:
             [plan.pairs for plan in plans],
             joined([plan.cells for plan in plans], CELL_CYCLE).reshape(-1, radios.has_users.size),
             joined([access.duty_cycles for access, _ in outcomes], DUTY_CYCLE),
-            take_messages([a for each in self.technologies.values() for a in each.accounts]),
+            messages,
             self.sidelink.take_log(),
+            self.receptions.take(),
         )

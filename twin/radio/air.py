@@ -42,8 +42,11 @@ class Air:
     def __init__(self) -> None:
         self._room: Records = np.zeros(0, TRANSMISSION)
         self.transmissions = self._room
+        self.past: list[Records] | None = None  # if a list, it gets those that have ended
 
     def begin(self, cycle: Cycle) -> None:
+        if self.past is not None:
+            self.past.append(self.transmissions[self.transmissions["end_us"] <= cycle.start_us])
         self.transmissions = self._room[: _keep_lasting(self.transmissions, cycle.start_us)]
 
     def add(self, *parts: Records) -> None:

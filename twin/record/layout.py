@@ -15,6 +15,7 @@ from twin.results.tables import SCHEMAS
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
 SCENE = "scene.parquet"
+PLACES = "places.parquet"
 SUMO_LOG = "sumo.log"
 REPORT = "report.html"
 EXPORT = "export"  # the default folder of `twin export`
@@ -52,7 +53,7 @@ def draft_path(path: Path) -> Path:
 
 def own_files(folder: Path) -> list[Path]:
     """The files in `folder` that a run, or its report, writes."""
-    paths = [folder / name for name in (REPORT, SUMMARY, SCENE, SUMO_LOG, MANIFEST)]
+    paths = [folder / name for name in (REPORT, SUMMARY, SCENE, PLACES, SUMO_LOG, MANIFEST)]
     paths += [draft_path(path) for path in paths]
     for table in SCHEMAS:
         paths += [part_path(folder, table, steps) for steps in part_ends(folder, table)]

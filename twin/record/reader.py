@@ -15,6 +15,7 @@ from twin.errors import ParameterError
 from twin.record import layout
 from twin.record.claim import is_being_written
 from twin.record.scene import table_to_buildings, table_to_lanes
+from twin.results import places
 from twin.results.tables import SCHEMAS
 from twin.traffic.source import Lane, Projection, Scene
 
@@ -165,6 +166,16 @@ class Run:
     @property
     def sidelink(self) -> pl.DataFrame:
         return self.table("sidelink")
+
+    @property
+    def receptions(self) -> pl.DataFrame:
+        return self.table("receptions")
+
+    @cached_property
+    def places(self) -> pl.DataFrame:
+        """The map of reception. It has no rows if the run is older than maps, or was killed."""
+        path = self.folder / layout.PLACES
+        return pl.read_parquet(path.read_bytes()) if _is_whole(path) else places.SCHEMA.to_frame()
 
     @property
     def projection(self) -> Projection | None:

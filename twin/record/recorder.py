@@ -103,6 +103,8 @@ class Recorder:
 
     def _last_files(self, steps: int) -> dict[Path, bytes]:
         files = {self.folder / layout.SUMMARY: layout.to_json(self._summarize())}
+        if self._simulation and steps:
+            files[self.folder / layout.PLACES] = to_parquet(self._simulation.places_table())
         if layout.USERS in self._tables:
             if self._simulation and steps:
                 users = self._simulation.users_table()

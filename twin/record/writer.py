@@ -104,6 +104,7 @@ class TableWriter:
         self._waiting.append(step)
         # A waiting step holds the arrays of all its tables, stored or not.
         self._waiting_rows += step.rows("vehicles") + step.rows("allocations") + step.rows("cycles")
+        self._waiting_rows += step.rows("receptions") if "receptions" in self._tables else 0
         age_s = time.monotonic() - self._waiting_since
         if (self._waiting_rows >= PART_ROWS or age_s >= PART_AGE_S) and not self._asked_for_summary:
             self._part_is_due = self._asked_for_summary = True

@@ -44,6 +44,7 @@ ROWS: dict[str, Callable[[RadioStep], int]] = {
     "cycles": lambda radio: radio.cells.size,
     "duty_cycles": lambda radio: radio.duty_cycles.size,
     "packets": lambda radio: radio.messages.size,
+    "receptions": lambda radio: int(np.count_nonzero(radio.receptions["counts"])),
     "sidelink": lambda radio: radio.sidelink.size,
 }
 
@@ -130,16 +131,30 @@ class Frames:
     def _packets(self, steps: list[RadioStep]) -> Columns:
         rows = joined([radio.messages for radio in steps], account.MESSAGE)
         latency_ms = (rows["settled_us"] - rows["generated_us"]) / 1000
+        is_sidelink = rows["technology"] == account.SIDELINK
+        channel = np.where(is_sidelink, self._parts.sidelink.phy.channel, rows["channel"])
         return {
             **_fields(rows),
             "time_s": self._seconds(rows["settled_us"]),
             "technology": _pick(TECHNOLOGIES, rows["technology"]),
             "vehicle": self._names(rows["vehicle"]),
             "receiver": self._names(rows["receiver"]),
-            "packet": _null_below(0, rows["packet"]),
+            "channel": _null_below(0, channel),
             "generated_s": self._seconds(rows["generated_us"]),
             "outcome": _pick(_OUTCOMES, rows["outcome"]),
             "latency_ms": np.where(rows["outcome"] == DELIVERED, latency_ms, np.nan),
+        }
+
+    def _receptions(self, steps: list[RadioStep]) -> Columns:
+        rows = joined([radio.receptions for radio in steps], account.RECEPTION)
+        fields = {name: values[rows["counts"]] for name, values in _fields(rows).items()}
+        return {
+            **fields,
+            **{name: self._names(fields[name]) for name in ("vehicle", "receiver", "interferer")},
+            "time_s": self._seconds(fields["time_us"]),
+            "technology": _pick(TECHNOLOGIES, fields["technology"]),
+            "sinr_db": np.where(fields["sinr"] > 0, _decibels(fields["sinr"]), np.nan),
+            "outcome": _pick(_OUTCOMES, fields["outcome"]),
         }
 
     def _sidelink(self, steps: list[RadioStep]) -> Columns:

@@ -58,5 +58,10 @@ class StepResult:
         return self.table("packets")
 
     @property
+    def receptions(self) -> pl.DataFrame:
+        """Empty unless `record.tables` names it."""
+        return self.table("receptions")
+
+    @property
     def sidelink(self) -> pl.DataFrame:
         return self.table("sidelink")

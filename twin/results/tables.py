@@ -89,6 +89,23 @@ SCHEMAS: dict[str, pl.Schema] = {
             "receivers": pl.Int32,
             "received": pl.Int32,
             "packet": pl.Int64,
+            "x_m": pl.Float32,
+            "y_m": pl.Float32,
+            "channel": pl.Int32,
+        }
+    ),
+    "receptions": pl.Schema(
+        {
+            "step": pl.Int32,
+            "time_s": pl.Float64,
+            "packet": pl.Int64,
+            "technology": pl.String,
+            "vehicle": pl.String,
+            "receiver": pl.String,
+            "distance_m": pl.Float32,
+            "sinr_db": pl.Float32,
+            "outcome": pl.String,
+            "interferer": pl.String,
         }
     ),
     "sidelink": pl.Schema(

@@ -48,7 +48,8 @@ def hand_over(
             new.history.reserved_mw[:, seat] = 0.0
     if new.selection.copies > 1:
         _carry_copies(old, new, was, now_is, np.full(was.size, -1))
-    carry_ages(new.account, old.ages, old.links, new.ages, new.links, counted, was, now_is, now_us)
+    tables = old.ages, old.links, new.ages, new.links
+    carry_ages(new.account, *tables, vehicles, counted, was, now_is, now_us)
 
 
 @inline

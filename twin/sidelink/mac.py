@@ -7,7 +7,7 @@ from twin.radio.outcomes import CONGESTION_CONTROL, EXPIRED
 from twin.sidelink.congestion import copies_allowed
 from twin.sidelink.selection import select
 from twin.sidelink.state import Selection, Sidelink
-from twin.users.account import count_meant, settle
+from twin.users.account import NOT_SENT, count_meant, is_logged, log_reception, near_meant, settle
 from twin.users.broadcasts import NEVER, generate, generated_us, is_due, payload_bytes, pop_head
 
 _COUNTER = purpose("reselection counter")
@@ -134,7 +134,8 @@ def enter_message(
     radio, links = link.radios[link.seat[place]], link.links
     # As for 802.11p, a message that congestion control withholds is meant for nobody.
     end = links.start[place + (radio.counted and outcome != CONGESTION_CONTROL)]
-    entered = settle(link.account, radio.vehicle, generated_us(radio, message), now_us, outcome)
+    made_us = generated_us(radio, message)
+    entered = settle(link.account, radio.vehicle, message, made_us, now_us, outcome)
     entered.receivers = count_meant(
         link.account, links.distance_m[links.start[place] : end], scratch
     )
@@ -148,6 +149,18 @@ def drop(
     link: Sidelink, place: int, message: int, now_us: int, outcome: int, scratch: Ints
 ) -> None:
     """Lose a message, for every radio that it was meant for."""
-    if message >= link.radios[link.seat[place]].first_counted:
-        entered = enter_message(link, place, message, now_us, outcome, scratch)
-        link.account.receptions[outcome] += entered.receivers
+    account, links, radio = link.account, link.links, link.radios[link.seat[place]]
+    if message < radio.first_counted:
+        return
+    near_before = near_meant(account)
+    entered = enter_message(link, place, message, now_us, outcome, scratch)
+    account.receptions[outcome] += entered.receivers
+    account.by_vehicle[radio.vehicle, outcome] += near_meant(account) - near_before
+    if entered.receivers and is_logged(account, radio.vehicle, message):
+        for k in range(links.start[place], links.start[place + 1]):
+            unsent, distance_m = (radio.vehicle, message, NOT_SENT), links.distance_m[k]
+            receiver, counts = (
+                link.radios[link.seat[links.target[k]]].vehicle,
+                distance_m < account.range_m,
+            )
+            log_reception(account, unsent, receiver, distance_m, 0.0, outcome, now_us, counts)

@@ -12,7 +12,7 @@ from twin.radio.links import Links, no_links
 from twin.sidelink.handover import hand_over
 from twin.sidelink.slots import RECEIVE, SEND, run_slots
 from twin.sidelink.state import RADIO, RESOURCE, SENT, Heard, History, Phy, Selection, Sidelink
-from twin.users.account import Account, Pending, with_room
+from twin.users.account import Account, Pending, with_log_room, with_room
 from twin.users.ages import ages_for, earlier_places
 from twin.users.broadcasts import Broadcasts, queued
 from twin.users.cam import report_motion
@@ -58,6 +58,7 @@ class Network:
             math.ceil((setup.selection.lifetime_us + setup.span_us) / setup.messages.period_us) + 3
         )
         account = with_room(old.account, each * (nodes.size + old.seat.size), radios.node_of.size)
+        account = with_log_room(account, each, old.links, links)
         now_is = gains.station_of(radios.node_of[old.radios["vehicle"][old.seat]])
         was = earlier_places(now_is, nodes.size)
         by_seat = _with_seats(old, nodes.size)

@@ -21,7 +21,7 @@ from twin.radio.outcomes import (
 )
 from twin.sidelink.mac import enter_message
 from twin.sidelink.state import BUSY_MW, Heard, Phy, Sidelink, Slot
-from twin.users.account import count_reception
+from twin.users.account import count_broadcast, count_listening, is_logged, log_reception
 from twin.users.ages import note_reception
 from twin.users.broadcasts import generated_us
 
@@ -49,6 +49,9 @@ def receive(link: Sidelink, slot: Slot, sent: Records) -> None:
     made_us, end_us = generated_us(radio, radio.message), (sent.slot + 1) * phy.slot_us
     key, announced = derive(radio.key ^ _DECODING, radio.message), _announcements(link, slot, sent)
     rsrp_share = phy.data_share[width] / phy.subcarriers[width]  # TS 36.214 5.1.29
+    logs = is_last and radio.message >= radio.first_counted
+    logs = logs and is_logged(account, radio.vehicle, radio.message)
+    message = radio.vehicle, radio.message, sent.slot * phy.slot_us
     receivers = received = collided = near_collided = decoded = 0
     for k in range(unsigned(links.start[place]), unsigned(links.start[place + 1])):
         target, power_mw = unsigned(links.target[k]), phy.power_mw * links.gain[k]
@@ -63,9 +66,16 @@ def receive(link: Sidelink, slot: Slot, sent: Records) -> None:
         collided += (outcome == SIDELINK_INTERFERENCE) & (distance_m < account.range_m)
         near_collided += (outcome == SIDELINK_INTERFERENCE) & (distance_m <= account.near_m)
         if has_copies:
-            outcome = _outcome(phy, width, _combine(link.combined[k], heard, sent.copy), draw)
+            heard = _combine(link.combined[k], heard, sent.copy)
+            outcome = _outcome(phy, width, heard, draw)
+        if logs:
+            who, meant = (
+                link.radios[link.seat[target]].vehicle,
+                counts and distance_m < account.range_m,
+            )
+            log_reception(account, message, who, distance_m, heard.sinr, outcome, end_us, meant)
         decoded += outcome == DELIVERED
-        if is_last and counts and count_reception(account, distance_m, outcome):
+        if is_last and counts and count_broadcast(account, radio.vehicle, distance_m, outcome):
             received += 1
             note_reception(account, link.ages, k, distance_m, made_us, end_us)
     sent.receivers, sent.collided, sent.near_collided = receivers, collided, near_collided
@@ -155,7 +165,7 @@ def _note_reservations(
 @kernel
 def measure(link: Sidelink, slot: Slot, now: int) -> None:
     """Store each subchannel's S-RSSI, TS 36.214 5.1.28, and clear the slot."""
-    phy, history, busy, listened = link.phy, link.history, 0, 0
+    phy, history = link.phy, link.history
     rssi_mw = history.rssi_mw[now % history.rssi_mw.shape[0]]
     for place in range(unsigned(link.seat.size)):
         seat, floor_mw = (
@@ -170,7 +180,6 @@ def measure(link: Sidelink, slot: Slot, now: int) -> None:
         if slot.sending[place]:
             rssi_mw[seat], slot.sending[place] = -radio.width, False
         elif radio.counted and now >= 0:
-            busy, listened = busy + loud, listened + rssi_mw.shape[1]
-    link.account.totals[0].busy_us += busy * phy.slot_us
-    link.account.totals[0].listened_us += listened * phy.slot_us
+            listened_us = rssi_mw.shape[1] * phy.slot_us
+            count_listening(link.account, radio.vehicle, loud * phy.slot_us, listened_us)
     history.reserved_mw[now % history.reserved_mw.shape[0]] = 0.0

@@ -51,6 +51,7 @@ def carry_ages(
     old_links: Links,
     new: Ages,
     links: Links,
+    vehicles: Indices,
     counted: Flags,
     was: Indices,
     now_is: Indices,
@@ -75,4 +76,4 @@ def carry_ages(
             if known_from[target] == sender:
                 new.fresh_us[link] = old.fresh_us[known_as[target]]
                 new.heard_us[link] = old.heard_us[known_as[target]]
-                sample_age(account, now_us - new.fresh_us[link])
+                sample_age(account, vehicles[sender], now_us - new.fresh_us[link])

@@ -18,6 +18,7 @@ from twin.users.account import (
     Pending,
     count_reception,
     distance_bin,
+    packet_id,
     sample_age,
     settle,
     with_room,
@@ -25,7 +26,6 @@ from twin.users.account import (
 from twin.users.population import Radios
 
 _PHASE = purpose("packet phase")
-_IDS_PER_VEHICLE = 10**9
 _LOSS_MEMORY = 8  # packets
 ENDLESS = 2**30  # bytes, or microseconds
 
@@ -160,11 +160,6 @@ def _size_bytes(load: Load, queue: Records, packet: int) -> int:
 
 
 @inline
-def _id(vehicle: int, packet: int) -> int:
-    return vehicle * _IDS_PER_VEHICLE + packet
-
-
-@inline
 def _entry(state: _State, vehicle: int, packet: int) -> Records:
     return state.waiting[vehicle, packet % state.waiting.shape[1]]
 
@@ -173,13 +168,13 @@ def _entry(state: _State, vehicle: int, packet: int) -> Records:
 def _settle(state: _State, vehicle: int, packet: int, now_us: int, outcome: int) -> None:
     load, queue, waiting = state.load, state.queues[vehicle], _entry(state, vehicle, packet)
     account, generated_us = state.account, _generated_us(load, queue, packet)
-    message = settle(account, vehicle, generated_us, now_us, outcome)
-    message.packet = _id(vehicle, packet)
+    message = settle(account, vehicle, packet, generated_us, now_us, outcome)
     message.receiver, message.distance_m = queue.receiver, queue.distance_m
     message.size_bytes, message.attempts = _size_bytes(load, queue, packet), waiting.attempts
     message.receivers, message.received, message.airtime_us = 1, outcome == DELIVERED, 0
     account.meant[distance_bin(min(queue.distance_m, account.range_m))] += 1
     count_reception(account, queue.distance_m, outcome)
+    account.by_vehicle[vehicle, outcome] += 1
     waiting.left = waiting.unplanned = 0
     queue.lost_share += ((outcome != DELIVERED) - queue.lost_share) / _LOSS_MEMORY
     if outcome == DELIVERED:
@@ -239,7 +234,7 @@ def _demand(state: _State, now_us: int) -> Indices:
             segments += -(-waiting.left // load.resource_bytes)
             queue.head += segments == 0
         demand[user] = min(segments, load.resources_per_user)
-        sample_age(state.account, now_us - queue.fresh_us)
+        sample_age(state.account, vehicle, now_us - queue.fresh_us)
     return demand
 
 
@@ -251,7 +246,7 @@ def _report(state: _State, now_us: int, packets: Records) -> None:
         for packet in range(queue.head, queue.following):
             if _entry(state, vehicle, packet).left > 0:
                 report, place = packets[user, place], place + 1
-                report.packet = _id(vehicle, packet)
+                report.packet = packet_id(vehicle, packet)
                 report.left_bytes = _entry(state, vehicle, packet).left
                 report.size_bytes = _size_bytes(state.load, queue, packet)
                 deadline_us = _generated_us(state.load, queue, packet) + state.load.deadline_us
@@ -266,7 +261,7 @@ def _deliver(state: _State, pairs: Records, start_us: int) -> None:
         if pair.packet == NO_PACKET:
             _take_segment(state, vehicle, pair, end_us)
         if pair.packet != NO_PACKET:
-            packet = pair.packet - _id(vehicle, 0)
+            packet = pair.packet - packet_id(vehicle, 0)
             waiting = _entry(state, vehicle, packet)
             waiting.attempts += 1
             waiting.tried_bytes += pair.bytes
@@ -288,7 +283,7 @@ def _take_segment(state: _State, vehicle: int, pair: Records, end_us: int) -> No
             waiting.unplanned > 0
             and end_us <= _generated_us(load, queue, packet) + load.deadline_us
         ):
-            pair.packet = _id(vehicle, packet)
+            pair.packet = packet_id(vehicle, packet)
             pair.bytes = min(waiting.unplanned, load.resource_bytes)
             waiting.unplanned -= pair.bytes
             return

@@ -3,6 +3,7 @@
 from twin.numerics.arrays import Records
 from twin.numerics.draws import below, derive, purpose
 from twin.numerics.jit import inline, kernel, unsigned
+from twin.users.account import count_listening
 from twin.users.broadcasts import NEVER
 from twin.vanet.co_channel import released_us
 from twin.vanet.phy import SLOT_US, Phy
@@ -93,7 +94,8 @@ def hears_busy(phy: Phy, station: Records) -> bool:
 
 @inline
 def count_busy_time(medium: Medium, station: Records, now_us: int) -> None:
-    medium.account.totals[0].busy_us += (now_us - station.busy_since_us) * station.counted
+    busy_us = (now_us - station.busy_since_us) * station.counted
+    count_listening(medium.account, station.vehicle, busy_us, 0)
     station.busy_us += now_us - station.busy_since_us
     station.busy_since_us = now_us
 

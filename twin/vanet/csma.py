@@ -26,7 +26,7 @@ from twin.radio.outcomes import (
     VANET_INTERFERENCE,
 )
 from twin.radio.type1 import Listeners, add_frame, begin_subframe, hear_frame, take_turn
-from twin.users.account import count_reception
+from twin.users.account import count_listening, is_logged, near_meant
 from twin.users.ages import note_reception
 from twin.users.broadcasts import NEVER, generate, generated_us, is_due, payload_bytes, pop_head
 from twin.vanet.access import (
@@ -50,6 +50,8 @@ from twin.vanet.stations import (
     Medium,
     count_receivers,
     drop_head,
+    enter_reception,
+    log_frame,
     settle_frame,
 )
 
@@ -67,7 +69,7 @@ def run_cycle(
         silenced: (subframes, cells), where a cell's stations may start no frame; or no cells.
         cellular_mw: (subframes, stations), the power without a preamble at each; or empty.
     """
-    totals, medium.frames_sent[0] = medium.account.totals[0], 0
+    medium.frames_sent[0] = 0
     set_timers(medium, cycle.start_us)
     listen = listeners.here.size > 0
     for index in range(medium.stations.size):
@@ -94,7 +96,8 @@ def run_cycle(
             now_us = listeners.turn_us[0]
             changed = now_us < end_us and take_turn(listeners, medium.keys, cycle, subframe)
     for station in medium.stations:
-        totals.listened_us += (cycle.end_us - cycle.start_us) * station.counted
+        listened_us = (cycle.end_us - cycle.start_us) * station.counted
+        count_listening(medium.account, station.vehicle, 0, listened_us)
         if station.senses_busy:
             count_busy_time(medium, station, cycle.end_us)
     return int(medium.frames_sent[0])
@@ -104,7 +107,7 @@ def run_cycle(
 def _discount_own_frame(medium: Medium, station: Records, cycle: Cycle) -> None:
     if station.ends_us != NEVER and station.counted and not medium.phy.own_frames_are_busy:
         sending_us = min(station.ends_us, cycle.end_us) - max(station.started_us, cycle.start_us)
-        medium.account.totals[0].busy_us -= sending_us
+        count_listening(medium.account, station.vehicle, -sending_us, 0)
 
 
 @kernel
@@ -233,14 +236,18 @@ def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
         sender.least_interval_us = interval_us(medium.dcc, sender, sender.ends_us - now_us)
         sender.gate_us = now_us + sender.least_interval_us
     if phy.half_duplex:
-        unlock(medium, sender, HALF_DUPLEX)
+        unlock(medium, sender, HALF_DUPLEX, now_us)
     sense(medium, index, now_us)
     draw_backoff(phy, sender, now_us)
     _put_on_the_air(medium, sender)
     _discount_own_frame(medium, sender, cycle)
     spread_frame(medium, index)
 
+    account = medium.account
+    sender.is_logged = sender.member and is_logged(account, sender.vehicle, sender.frame)
+    near_too_weak = -near_meant(account)
     too_weak = sender.receivers = count_receivers(medium, index)
+    near_too_weak += near_meant(account)
     # Every station gets the power, in a loop without branches; few have to react.
     roused = 0
     for link in range(unsigned(medium.links.start[index]), unsigned(medium.links.start[index + 1])):
@@ -258,10 +265,35 @@ def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
         target, power_mw = signed(medium.links.target[link]), medium.frame_mw[link]
         if power_mw >= phy.preamble_mw:
             distance_m = medium.links.distance_m[link] if sender.counted else np.inf
-            too_weak -= int(distance_m < medium.account.range_m)
+            too_weak -= int(distance_m < account.range_m)
+            near_too_weak -= int(distance_m <= account.near_m)
             _detect(medium, medium.stations[unsigned(target)], index, power_mw, distance_m, now_us)
         sense(medium, target, now_us)
-    medium.account.receptions[TOO_WEAK] += too_weak
+    account.receptions[TOO_WEAK] += too_weak
+    account.by_vehicle[sender.vehicle, TOO_WEAK] += near_too_weak
+    if sender.is_logged and sender.counted:
+        _log_too_weak(medium, index, now_us)
+
+
+@kernel
+def _log_too_weak(medium: Medium, index: int, now_us: int) -> None:
+    phy, links, sender = medium.phy, medium.links, medium.stations[index]
+    for link in range(links.start[index], links.start[index + 1]):
+        station, power_mw = medium.stations[links.target[link]], medium.frame_mw[link]
+        if power_mw < phy.preamble_mw:
+            sinr, cause = _sinr_now(phy, station, power_mw), signed(TOO_WEAK)
+            log_frame(medium.account, sender, station, links.distance_m[link], sinr, cause, now_us)
+
+
+@inline
+def _sinr_now(phy: Phy, station: Records, power_mw: float) -> float:
+    others_mw = max(station.vanet_mw - power_mw, 0.0) + station.cellular_mw
+    return float(power_mw / (phy.noise_mw + others_mw))
+
+
+@inline
+def _worst_sinr(phy: Phy, station: Records) -> float:
+    return float(station.signal_mw / (phy.noise_mw + station.worst_mw))
 
 
 @inline
@@ -269,25 +301,29 @@ def _detect(
     medium: Medium, station: Records, sender: int, power_mw: float, distance_m: float, now_us: int
 ) -> None:
     """A preamble is strong enough. Of frames that start together, the strongest gets the lock."""
+    account, sending = medium.account, medium.stations[sender]
     if medium.phy.half_duplex & (station.ends_us != NEVER):
-        count_reception(medium.account, distance_m, HALF_DUPLEX)
+        enter_reception(account, sending, station, distance_m, 0.0, HALF_DUPLEX, now_us)
     elif station.locked_on == NONE or (
         station.locked_at_us == now_us and power_mw > station.signal_mw
     ):
-        unlock(medium, station, RECEIVER_BUSY)
+        unlock(medium, station, RECEIVER_BUSY, now_us)
         station.locked_on, station.locked_at_us = sender, now_us
         station.signal_mw, station.lock_distance_m = power_mw, distance_m
         station.worst_mw = station.worst_vanet_mw = 0.0
         _note_interference(station)
     else:
-        count_reception(medium.account, distance_m, RECEIVER_BUSY)
+        sinr = _sinr_now(medium.phy, station, power_mw)
+        enter_reception(account, sending, station, distance_m, sinr, RECEIVER_BUSY, now_us)
 
 
 @inline
-def unlock(medium: Medium, station: Records, outcome: int) -> None:
+def unlock(medium: Medium, station: Records, outcome: int, now_us: int) -> None:
     """End the reception that a station has under way, if any."""
     if station.locked_on != NONE:
-        count_reception(medium.account, station.lock_distance_m, outcome)
+        sender, sinr = medium.stations[station.locked_on], _worst_sinr(medium.phy, station)
+        distance_m = station.lock_distance_m
+        enter_reception(medium.account, sender, station, distance_m, sinr, outcome, now_us)
         station.locked_on = NONE
 
 
@@ -310,11 +346,10 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
             outcome = _decode(phy, station, sender.key ^ now_us)
             station.locked_on = NONE
             heard |= (outcome == DELIVERED) & station.member
-            if count_reception(medium.account, station.lock_distance_m, outcome):
+            distance_m, sinr = station.lock_distance_m, _worst_sinr(phy, station)
+            if enter_reception(medium.account, sender, station, distance_m, sinr, outcome, now_us):
                 received += 1
-                note_reception(
-                    medium.account, medium.ages, link, station.lock_distance_m, made_us, now_us
-                )
+                note_reception(medium.account, medium.ages, link, distance_m, made_us, now_us)
         sense(medium, target, now_us)
     outcome = DELIVERED if heard else UNHEARD
     settle_frame(
@@ -328,7 +363,7 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
 def _decode(phy: Phy, station: Records, frame_key: int) -> int:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the frame."""
     draw = uniform(mix(mix(frame_key ^ _DECODING) ^ station.key))
-    if not is_lost(phy.link, station.signal_mw / (phy.noise_mw + station.worst_mw), draw):
+    if not is_lost(phy.link, _worst_sinr(phy, station), draw):
         return DELIVERED
     if is_lost(phy.link, station.signal_mw / phy.noise_mw, draw):
         return NOISE

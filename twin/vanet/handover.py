@@ -31,6 +31,7 @@ def hand_over(
 ) -> None:
     """Fill `new` with the stations at these nodes. Old station i is now `now_is[i]`, or gone."""
     was, counted = earlier_places(now_is, nodes.size), np.empty(nodes.size, np.bool_)
+    vehicles = np.empty(nodes.size, np.int32)
     _retire(old, now_is, now_us)
     for index in range(was.size):
         if was[index] != NONE:
@@ -41,14 +42,16 @@ def hand_over(
         station.vehicle, station.node, station.cell = facts.vehicle, nodes[index], facts.cell
         station.member, station.counted, station.jitter = facts.member, facts.counted, facts.jitter
         station.vanet_mw, station.is_cam, counted[index] = 0.0, facts.is_cam, facts.counted
+        vehicles[index] = facts.vehicle
         if was[index] == NONE:
             _switch_on(station, now_us)
             if new.dcc.kind != OFF:
                 start_near_rest(new.dcc, new.phy, station, _heard(new, index), now_us)
         elif station.locked_on != NONE:
             station.locked_on = now_is[station.locked_on]
-    _respread(new)
-    carry_ages(new.account, old.ages, old.links, new.ages, new.links, counted, was, now_is, now_us)
+    _respread(new, now_us)
+    tables = old.ages, old.links, new.ages, new.links
+    carry_ages(new.account, *tables, vehicles, counted, was, now_is, now_us)
 
 
 @kernel
@@ -60,7 +63,7 @@ def _retire(medium: Medium, now_is: Indices, now_us: int) -> None:
         if now_is[index] == NONE or (
             station.locked_on != NONE and now_is[station.locked_on] == NONE
         ):
-            unlock(medium, station, cause)
+            unlock(medium, station, cause, now_us)
         if now_is[index] == NONE:
             if station.ends_us != NEVER:
                 settle_frame(
@@ -95,7 +98,7 @@ def _heard(medium: Medium, index: int) -> float:
 
 
 @entry
-def _respread(medium: Medium) -> None:
+def _respread(medium: Medium, now_us: int) -> None:
     """Put the frames on the air onto the new links."""
     reached = np.zeros(medium.stations.size, np.bool_)
     for sender in range(medium.stations.size):
@@ -109,4 +112,4 @@ def _respread(medium: Medium) -> None:
                     reached[medium.links.target[link]] = True
     for index in range(medium.stations.size):
         if not reached[index]:
-            unlock(medium, medium.stations[index], LINK_ENDED)
+            unlock(medium, medium.stations[index], LINK_ENDED, now_us)

@@ -13,7 +13,7 @@ from twin.radio.energy import energy_mw
 from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
 from twin.radio.type1 import Listeners, no_listeners
-from twin.users.account import Account, Pending, with_room
+from twin.users.account import Account, Pending, with_log_room, with_room
 from twin.users.ages import ages_for
 from twin.users.broadcasts import NEVER, Broadcasts, queued
 from twin.users.cam import report_motion
@@ -114,7 +114,8 @@ class Vanet:
         period_us = min(setup.frames.period_us, (setup.second_network or setup.frames).period_us)
         each = math.ceil((setup.phy.lifetime_us + setup.span_us) / period_us) + 3
         most = each * (nodes.size + old.keys.size)
-        account = self.accounts[channel] = with_room(old.account, most, radios.node_of.size)
+        account = with_room(old.account, most, radios.node_of.size)
+        account = self.accounts[channel] = with_log_room(account, each, old.links, links)
         new = self._medium(channel, gains.nodes.key[nodes], links, most)
         now_is = gains.station_of(radios.node_of[old.stations["vehicle"]])
         hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)

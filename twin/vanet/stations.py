@@ -8,7 +8,15 @@ from twin.numerics.arrays import Ints, Records, Singles, record_type
 from twin.numerics.jit import inline, kernel, signed
 from twin.radio.links import Links
 from twin.radio.outcomes import CONGESTION_CONTROL
-from twin.users.account import Account, count_meant, count_reception, settle
+from twin.users.account import (
+    NOT_SENT,
+    Account,
+    count_broadcast,
+    count_meant,
+    is_logged,
+    log_reception,
+    settle,
+)
 from twin.users.ages import Ages
 from twin.users.broadcasts import NEVER, QUEUE_FIELDS, generated_us, payload_bytes, pop_head
 from twin.vanet.dcc import DCC_FIELDS, Dcc
@@ -43,6 +51,7 @@ STATION = record_type(
     frame=np.int64,
     fade_key=np.int64,
     receivers=np.int32,
+    is_logged=np.bool_,
     # Who it is.
     member=np.bool_,  # of the network under study, not of a second one
     vehicle=np.int32,
@@ -77,6 +86,40 @@ def count_receivers(medium: Medium, sender: int) -> int:
     return count_meant(medium.account, medium.links.distance_m[first:end], medium.scratch)
 
 
+@inline
+def enter_reception(
+    account: Account,
+    sender: Records,
+    receiver: Records,
+    distance_m: float,
+    sinr: float,
+    outcome: int,
+    now_us: int,
+) -> bool:
+    """Enter what came of a sender's frame on the air at one station. Does it count as received?"""
+    if sender.is_logged:
+        log_frame(account, sender, receiver, distance_m, sinr, signed(outcome), now_us)
+    return count_broadcast(account, sender.vehicle, distance_m, outcome)
+
+
+@kernel
+def log_frame(
+    account: Account,
+    sender: Records,
+    receiver: Records,
+    distance_m: float,
+    sinr: float,
+    outcome: int,
+    now_us: int,
+) -> None:
+    if receiver.member:
+        frame, counts = (
+            (sender.vehicle, sender.frame, sender.started_us),
+            distance_m < account.range_m,
+        )
+        log_reception(account, frame, receiver.vehicle, distance_m, sinr, outcome, now_us, counts)
+
+
 @kernel
 def settle_frame(
     account: Account,
@@ -89,7 +132,8 @@ def settle_frame(
 ) -> None:
     if station.member:
         was_sent = station.ends_us != NEVER and frame == station.frame
-        message = settle(account, station.vehicle, generated_us(station, frame), now_us, outcome)
+        made_us = generated_us(station, frame)
+        message = settle(account, station.vehicle, frame, made_us, now_us, outcome)
         message.size_bytes, message.attempts = payload_bytes(station, frame), was_sent
         message.airtime_us = (now_us - station.started_us) * was_sent
         message.receivers, message.received = receivers, received
@@ -101,9 +145,15 @@ def drop_head(medium: Medium, sender: int, now_us: int, outcome: int) -> None:
 
     One that congestion control withholds was meant for nobody: it lowers the message rate.
     """
-    station, receivers = medium.stations[sender], 0
+    account, station, receivers = medium.account, medium.stations[sender], 0
+    frame = pop_head(station)
     if station.counted and outcome != CONGESTION_CONTROL:
         receivers = count_receivers(medium, sender)
         for link in range(medium.links.start[sender], medium.links.start[sender + 1]):
-            count_reception(medium.account, medium.links.distance_m[link], outcome)
-    settle_frame(medium.account, station, pop_head(station), now_us, outcome, receivers, signed(0))
+            distance_m = medium.links.distance_m[link]
+            count_broadcast(account, station.vehicle, distance_m, outcome)
+            if is_logged(account, station.vehicle, frame):
+                unsent, counts = (station.vehicle, frame, NOT_SENT), distance_m < account.range_m
+                receiver = medium.stations[medium.links.target[link]].vehicle
+                log_reception(account, unsent, receiver, distance_m, 0.0, outcome, now_us, counts)
+    settle_frame(account, station, frame, now_us, outcome, receivers, signed(0))
