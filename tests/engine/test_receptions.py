@@ -56,12 +56,12 @@ def test_a_hidden_station_is_named_with_the_sinr_that_it_leaves():
     """The outer two cannot hear each other. Under the power law, SIR = (300 m / 200 m)^α."""
     settings = {**ON, **STILL_AIR, **ONE_CHANNEL, "vanet.packets_per_s": 300}
     run = drive(
-        row_of("vanet", -200.0, 0.0, 300.0), settings | {"radio.path_loss_exponent": 2.6}, steps=5
+        row_of("vanet", -200.0, 0.0, 300.0), settings | {"radio.path_loss_exponent": 3.0}, steps=5
     )
     rows = run.receptions.filter(vehicle="vanet0", receiver="vanet1").drop_nulls("interferer")
     assert set(rows["interferer"]) == {"vanet2"}
     snr = 10 ** (run.receptions.filter(vehicle="vanet0", receiver="vanet1")["sinr_db"].max() / 10)
-    assert rows["sinr_db"].min() == pytest.approx(-10 * math.log10(1 / snr + 1.5**-2.6), abs=0.01)
+    assert rows["sinr_db"].min() == pytest.approx(-10 * math.log10(1 / snr + 1.5**-3), abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_the_map_tells_a_crowded_square_from_a_quiet_one_and_from_one_without_sa
     ]
     quiet = row_of(None, -490.0, -480.0, -470.0, y_m=-490.0, name="quiet")
     cars = [*crowded, *quiet, Car("alone", None, -490.0, 490.0)]
-    run = drive(cars, {"vanet.packets_per_s": 50}, steps=10, preset="80211p")
+    run = drive(cars, {"vanet.packets_per_s": 50, "radio.cutoff_m": 600}, steps=10, preset="80211p")
     low, alone, high = run.places.rows(named=True)
     assert [(row["x_m"], row["y_m"]) for row in (low, alone, high)] == [
         (-475, -475),

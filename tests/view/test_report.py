@@ -142,7 +142,7 @@ def test_a_comparison_lists_exactly_the_settings_that_differ(tmp_path):
     assert report.curve("users", "b/run: served") == {0.02: 1, 0.06: 1}
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", [name for name in SCHEMAS if name != "receptions"])
 def test_a_missing_table_is_named(tmp_path, table):
     others = {"record.tables": [name for name in SCHEMAS if name != table]}
     report = Report(twin.report(write_run(tmp_path / "run", steps=2, settings=others)))

@@ -11,7 +11,18 @@ from typing import Annotated, NoReturn
 import typer
 
 import twin
-from twin.cli import config, export, optimum, report, reproduce, run, scenario, sweep, validate
+from twin.cli import (
+    config,
+    export,
+    optimum,
+    report,
+    reproduce,
+    run,
+    scenario,
+    story,
+    sweep,
+    validate,
+)
 from twin.cli.options import TakesSumoOptions
 from twin.cli.output import warn
 from twin.errors import StoppedByUser, TwinError
@@ -30,6 +41,7 @@ app.command(cls=TakesSumoOptions)(run.run)
 app.command(cls=TakesSumoOptions)(config.config)
 app.command()(export.export)
 app.command()(report.report)
+app.command()(story.story)
 app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)
 app.command()(validate.validate)

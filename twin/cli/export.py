@@ -10,7 +10,9 @@ from twin.cli.output import warn
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    format: Annotated[str, typer.Option(metavar="csv|jsonl", help="The files' format.")] = "csv",
+    format: Annotated[
+        str, typer.Option(metavar="csv|jsonl|geojson", help="GeoJSON is for the map of reception.")
+    ] = "csv",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where they go; default: RUN/export.")
     ] = None,
@@ -37,7 +39,7 @@ def export(
         bool, typer.Option("--force", help="Replace files of the same names.")
     ] = False,
 ) -> None:
-    """Write a run's tables, summary and reception by distance as CSV or JSON Lines."""
+    """Write a run's tables, summary and reception by distance as CSV or JSON Lines, or its map."""
     from twin import record
     from twin.record.figures import SUMMARY_TABLES
 

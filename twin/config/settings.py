@@ -319,6 +319,12 @@ class Receptions(Section):
     start_s: float = setting(0.0, "s", "and only the steps from this time of the scenario")
     end_s: float | None = setting(None, "s", "until just before this one")
 
+    @model_validator(mode="after")
+    def _has_time(self) -> Self:
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise ValueError("receptions.end_s must lie after receptions.start_s")
+        return self
+
 
 class Record(Section):
     tables: tuple[Table, ...] = setting(

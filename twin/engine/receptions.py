@@ -41,7 +41,7 @@ class ReceptionLog:
             air.past = []
 
     def announce(self, radios: Radios, time_us: int) -> None:
-        """Before a step's first renewal, so that the accounts make room. On the scenario's clock."""
+        """Before a step's first renewal, so that the accounts make room."""
         if self._is_on:
             self._in_table.reserve(radios.node_of.size)
             self._in_table.rows[radios.vehicle] = self._asked_for(radios, time_us / US_PER_S)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from twin.config.settings import Settings
+from twin.config.settings import Receptions, Settings
 from twin.traffic.source import Scene
 
 FAR_M = 10_000
@@ -27,6 +27,8 @@ def setting_warnings(
             f"the base station of cell {outside_m.argmax()} stands "
             f"{outside_m.max() / 1000:,.0f} km outside the network: {cure}"
         )
+    if settings.receptions != Receptions() and "receptions" not in settings.record.tables:
+        yield "receptions.* limits a table that is not recorded: add receptions to record.tables"
     margin_m, half_m = settings.statistics.margin_m, max(right - left, top - bottom) / 2
     if margin_m and margin_m >= half_m:
         yield (

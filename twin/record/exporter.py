@@ -1,6 +1,7 @@
 """A run's tables as CSV or JSON Lines, one part at a time."""
 
 import io
+import json
 import math
 import os
 import sys
@@ -14,11 +15,13 @@ import polars.selectors as cs
 from twin.errors import ParameterError
 from twin.record import layout
 from twin.record.figures import SUMMARY_TABLES
+from twin.record.geojson import to_geojson
 from twin.record.reader import Run, load
 from twin.results.tables import SCHEMAS
 from twin.traffic.source import Projection
 
 FORMATS = ("csv", "jsonl")
+PLACES = "places"  # the map of reception, which also goes as GeoJSON
 SPREADSHEET_ROWS = 1_048_576  # in Excel and LibreOffice Calc, with the header
 
 
@@ -44,7 +47,7 @@ def export(
 
     Args:
         tables: The tables to write; all that the run has by default. `summary` and
-            `reception_by_distance` may be named too.
+            `reception_by_distance` may be named too, and `places`, which alone goes as `geojson`.
         start_s, end_s: Keep rows with start_s <= time < end_s, in the scenario's own clock.
             `users` and the summary's two tables have no time, and are written whole.
         lonlat: Add lon_deg and lat_deg to the tables that have positions.
@@ -54,8 +57,16 @@ def export(
     """
     run = run if isinstance(run, Run) else load(run)
     format = format.lower()
-    if format not in FORMATS:
-        raise ParameterError(f"cannot export as {format}: choose {' or '.join(FORMATS)}")
+    if format == "geojson":
+        if tables not in (None, PLACES, [PLACES], []) or (start_s, end_s) != (None, None):
+            raise ParameterError(
+                "GeoJSON holds the whole run's map: leave out --tables, --start and --end"
+            )
+        tables, summary = [PLACES], False
+    elif format not in FORMATS:
+        raise ParameterError(
+            f"cannot export as {format}: choose {' or '.join(FORMATS)}, or geojson for the map"
+        )
     times_s = (-math.inf if start_s is None else start_s, math.inf if end_s is None else end_s)
     if not times_s[0] < times_s[1]:
         raise ParameterError("the time range is empty: give a start before its end")
@@ -80,6 +91,8 @@ def export(
             raise ParameterError(f"{path} exists: choose another --out, or replace it with --force")
     if os.path.isfile(out):
         raise ParameterError(f"{out} is a file: give --out a folder")
+    if format == "geojson":
+        return {paths[PLACES]: _write_map(paths[PLACES], run, notify)}
     projection = run.projection if lonlat else None
     written = {}
     for table, path in paths.items():
@@ -97,6 +110,12 @@ def _check_has(run: Run, table: str) -> None:
     if table in SUMMARY_TABLES:
         if not run.summary:
             raise ParameterError(f"{run.folder} has no {layout.SUMMARY}: export without {table}")
+    elif table == PLACES:
+        if not (run.folder / layout.PLACES).exists():
+            raise ParameterError(
+                f"{run.folder} has no map of reception, as it is older than maps or has not "
+                "ended: run it again"
+            )
     elif table in SCHEMAS:
         run.parts(table)
     else:
@@ -114,6 +133,9 @@ def _pieces(
 ) -> Iterator[pl.DataFrame]:
     if table in SUMMARY_TABLES:
         yield SUMMARY_TABLES[table](run.summary)
+        return
+    if table == PLACES:
+        yield _with_lonlat(run.places, projection) if projection else run.places
         return
     clock = next((name for name in ("time_s", "start_s") if name in SCHEMAS[table]), None)
     # Times are whole microseconds: half of one absorbs their rounding as floats.
@@ -136,6 +158,20 @@ def _with_lonlat(frame: pl.DataFrame, projection: Projection) -> pl.DataFrame:
     return frame.with_columns(
         pl.Series("lon_deg", lon_deg, pl.Float64), pl.Series("lat_deg", lat_deg, pl.Float64)
     )
+
+
+def _write_map(path: Path, run: Run, notify: Callable[[str], None]) -> int:
+    if run.projection is None:
+        notify(
+            "warning: the network has no geo projection, so the coordinates are its own metres, "
+            "not longitude and latitude. In QGIS, give the layer no CRS"
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise layout.DiskError(error, path) from None
+    layout.publish({path: json.dumps(to_geojson(run.places, run.projection)).encode()})
+    return run.places.height
 
 
 def _write(path: Path, pieces: Iterator[pl.DataFrame], format: str) -> int:

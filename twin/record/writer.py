@@ -55,7 +55,8 @@ class TableWriter:
         self._waiting_since = 0.0
         self._part_is_due = self._asked_for_summary = False
         self._error: BaseException | None = None
-        self._queue: queue.Queue[Step | dict[str, Any] | None] = queue.Queue(QUEUE_STEPS)
+        steps = 1 if "receptions" in self._tables else QUEUE_STEPS  # a step may have millions
+        self._queue: queue.Queue[Step | dict[str, Any] | None] = queue.Queue(steps)
         self._thread = threading.Thread(target=self._work, name="twin-record", daemon=True)
         self._thread.start()
 

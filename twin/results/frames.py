@@ -131,6 +131,7 @@ class Frames:
     def _packets(self, steps: list[RadioStep]) -> Columns:
         rows = joined([radio.messages for radio in steps], account.MESSAGE)
         latency_ms = (rows["settled_us"] - rows["generated_us"]) / 1000
+        airtime_ms = rows["airtime_us"] / 1000
         is_sidelink = rows["technology"] == account.SIDELINK
         channel = np.where(is_sidelink, self._parts.sidelink.phy.channel, rows["channel"])
         return {
@@ -140,6 +141,7 @@ class Frames:
             "vehicle": self._names(rows["vehicle"]),
             "receiver": self._names(rows["receiver"]),
             "channel": _null_below(0, channel),
+            "access_delay_ms": np.where(airtime_ms > 0, latency_ms - airtime_ms, np.nan),
             "generated_s": self._seconds(rows["generated_us"]),
             "outcome": _pick(_OUTCOMES, rows["outcome"]),
             "latency_ms": np.where(rows["outcome"] == DELIVERED, latency_ms, np.nan),

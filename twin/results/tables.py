@@ -92,6 +92,7 @@ SCHEMAS: dict[str, pl.Schema] = {
             "x_m": pl.Float32,
             "y_m": pl.Float32,
             "channel": pl.Int32,
+            "access_delay_ms": pl.Float32,
         }
     ),
     "receptions": pl.Schema(

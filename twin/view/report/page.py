@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from twin.errors import require
 from twin.record import Run
-from twin.view.report import charts, figures, plots, provenance, replay
+from twin.view.report import charts, figures, places, plots, provenance, replay
 from twin.view.report.subject import Subject, subjects_of
 from twin.view.report.totals import Totals
 
@@ -32,7 +32,11 @@ def render(runs: Sequence[Run]) -> bytes:
     jinja2 = require("jinja2", extra="report")
     subjects = subjects_of(runs)
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     text = environment.from_string(_asset("report.html")).render(
         signature=SIGNATURE,
@@ -63,6 +67,7 @@ def _contents(subjects: Sequence[Subject]) -> dict[str, Any]:
         "no_data": figures.NO_DATA,
         "headline": figures.headline(groups),
         "groups": groups,
+        "places": places.maps(subjects),
         "sections": sections,
         "bins_s": sorted({round(each.clock.bin_s, 3) for each in totals}),
         "settings": provenance.settings(subjects),
