@@ -16,7 +16,8 @@ PACKETS = {"packets.model": "periodic", "record.tables": "all"}
 
 
 def test_the_folder_holds_what_the_simulation_yielded(tiny, tmp_path):
-    options = {"duration": 3, "warmup": 20, "settings": PACKETS}
+    settings = PACKETS | {"roles.vanet": 0.25, "roles.sidelink": 0.25}
+    options = {"duration": 3, "warmup": 20, "settings": settings}
     run = twin.run(tiny / "flow.sumocfg", out=tmp_path / "Größe [1]", **options)
     with twin.Simulation(tiny / "flow.sumocfg", **options) as simulation:
         steps = list(simulation)
@@ -36,7 +37,9 @@ def test_the_folder_holds_what_the_simulation_yielded(tiny, tmp_path):
     assert (run.cells, run.settings) == (simulation.cells, simulation.settings)
     assert (run.manifest["seed"], run.manifest["step_s"]) == (simulation.seed, 0.1)
     files = {path.name for path in run.folder.iterdir()}
-    assert files == {"run.json", "summary.json", "scene.parquet", "sumo.log", *SCHEMAS}
+    parquet = {"scene.parquet", "places.parquet"}
+    assert files == {"run.json", "summary.json", "sumo.log", *parquet, *SCHEMAS}
+    assert_frame_equal(run.places, simulation.places_table())
 
 
 def test_run_json_repeats_the_run_from_anywhere_and_notices_changed_files(
