@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from twin.record import Run, export, load
     from twin.runner.run import run
     from twin.simulation import Simulation
+    from twin.study.comparison import compare
     from twin.study.paper.reproduction import reproduce
     from twin.study.sweeps import sweep
     from twin.view.report import report
@@ -31,6 +32,7 @@ __all__ = [
     "StoppedByUser",
     "SumoError",
     "TwinError",
+    "compare",
     "export",
     "load",
     "report",
@@ -47,6 +49,7 @@ _HOMES = {
     "Sensed": "twin.controller.sharing.own",
     "Settings": "twin.config",
     "Simulation": "twin.simulation",
+    "compare": "twin.study.comparison",
     "export": "twin.record",
     "load": "twin.record",
     "report": "twin.view.report",

@@ -145,6 +145,7 @@ def test_a_comparison_lists_exactly_the_settings_that_differ(tmp_path):
 @pytest.mark.parametrize("table", [name for name in SCHEMAS if name != "receptions"])
 def test_a_missing_table_is_named(tmp_path, table):
     others = {"record.tables": [name for name in SCHEMAS if name != table]}
+    others |= {"roles.vanet": 0.25, "roles.sidelink": 0.25}
     report = Report(twin.report(write_run(tmp_path / "run", steps=2, settings=others)))
     assert f"what they would show: {table} (" in report.html
     assert f"the table {table} was not recorded" in report.html + str(report.replays)

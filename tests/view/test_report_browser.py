@@ -208,3 +208,20 @@ def test_a_run_without_vehicles(browser, tiny, tmp_path):
         page.locator("#time-slider").fill("9")
         expect(page.locator(".clock")).to_contain_text("cycle 92 · 0 vehicles")
         assert "NaN" not in page.locator("main").inner_text()
+
+
+def test_the_sidelinks_grid_follows_the_map_and_names_a_resources_users(browser, tmp_path):
+    crowd = {"scenario.length_m": 500, "scenario.vehicles_per_km": 200}
+    run = twin.run("freeway", preset="nr-mode2", settings=crowd, duration=0.1, out=tmp_path / "run")
+    with opened(browser, twin.report(run)) as page:
+        expect(page.locator(".sent")).to_have_count(run.sidelink.height)
+        expect(page.locator(".of-cell")).to_be_hidden()
+        collided = page.locator(f'.sent[fill="{palette.VERMILLION}"]')
+        expect(collided).to_have_count(
+            run.sidelink.filter(run.sidelink["near_collided"] > 0).height
+        )
+        collided.first.click()
+        expect(page.locator(".picked")).to_contain_text("collided nearby")
+        for _ in range(3):
+            page.click(".zoom-in")
+        assert 0 < page.locator(".sent").count() < run.sidelink.height / 2

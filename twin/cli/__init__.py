@@ -12,6 +12,7 @@ import typer
 
 import twin
 from twin.cli import (
+    compare,
     config,
     export,
     optimum,
@@ -38,6 +39,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command(cls=TakesSumoOptions)(run.run)
+app.command(cls=TakesSumoOptions)(compare.compare)
 app.command(cls=TakesSumoOptions)(config.config)
 app.command()(export.export)
 app.command()(report.report)

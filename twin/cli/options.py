@@ -27,7 +27,7 @@ Scenario = Annotated[
 ]
 Config = Annotated[str | None, _text("--config", "FILE", "Settings: TOML, JSON or a run.json.")]
 Preset = Annotated[
-    str | None, _text("--preset", "paper|3gpp|adaptive", "The defaults to start from.")
+    str | None, _text("--preset", "NAME", "paper, 3gpp, adaptive, 80211p, lte-mode4, nr-mode2.")
 ]
 Set = Annotated[list[str] | None, _text("--set", "KEY=VALUE", "Change a setting; repeatable.")]
 Seed = Annotated[str | None, _text("--seed", "N", "Seeds SUMO and the radio.")]

@@ -1,6 +1,7 @@
 """What commands print. Users' text is never read as markup, and a pipe gets plain lines."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 
 
@@ -8,6 +9,12 @@ def warn(message: str) -> None:
     """Print a notice or an error, apart from the results."""
     with suppress(OSError):  # the terminal may have closed
         print(message, file=sys.stderr, flush=True)
+
+
+def print_columns(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for cells in rows:
+        print("  ".join(map(str.ljust, cells, widths)).rstrip())
 
 
 def show_size(size_bytes: float) -> str:

@@ -14,6 +14,9 @@ from twin.config import flatten
 from twin.record import Run
 from twin.view import wording
 
+Rows = Iterator[tuple[str, str]]
+Show = Callable[..., str]
+
 
 def print_summary(run: Run) -> None:
     bold = sys.stdout.isatty()
@@ -22,7 +25,7 @@ def print_summary(run: Run) -> None:
             print(typer.style(f"{label:<10}", bold=True) if bold else f"{label:<10}", text)
 
 
-def _rows(run: Run) -> Iterator[tuple[str, str]]:
+def _rows(run: Run) -> Rows:
     figures = flatten(run.summary)
 
     def figure(key: str, form: str = ",.1f", unit: str = "") -> str:
@@ -30,15 +33,17 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         return "n/a" if value is None else f"{value:{form}}".replace("%", " %") + unit
 
     config = run.config
-    name = Path(config["scenario"]["source"]).name
-    scheduler = Path(config["scheduler"]["name"]).name
-    scheme = Path(config["coexistence"]["scheme"]).name
-    seed = run.manifest["seed"]
-    yield (
-        "Scenario",
-        f"{config['sumo']['connect'] or name}, preset {config['preset']}, {scheduler}, "
-        f"coexistence {scheme}{'' if seed is None else f', seed {seed}'}",
-    )
+    shown = wording.technologies(config["roles"], run.summary)
+    facts = [
+        config["sumo"]["connect"] or Path(config["scenario"]["source"]).name,
+        f"preset {config['preset']}",
+    ]
+    if "cellular" in shown:
+        facts.append(Path(config["scheduler"]["name"]).name)
+        facts.append(f"coexistence {Path(config['coexistence']['scheme']).name}")
+    if (seed := run.manifest["seed"]) is not None:
+        facts.append(f"seed {seed}")
+    yield "Scenario", ", ".join(facts)
     if figures.get("steps"):
         yield (
             "Traffic",
@@ -46,52 +51,16 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
             f"{figure('vehicles.seen', ',')} in all; "
             f"{figure('vehicles.equipped_share', '.1%')} of motor vehicles equipped with a radio",
         )
-        yield (
-            "Cellular",
-            f"{figure('cellular.users')} users (V2I vehicles and V2V pairs) "
-            f"in {_count(len(run.cells), 'cell')}",
-        )
-        yield (
-            "",
-            f"{figure('cellular.served_users')} of {figure('cellular.asking_users')} users "
-            "that asked were served per cycle",
-        )
-        yield (
-            "",
-            f"{figure('cellular.active')} active pairs per cycle, "
-            f"{figure('cellular.active_unlicensed')} of them unlicensed, "
-            f"objective {figure('cellular.objective')}",
-        )
-        if gap := figures.get("cellular.largest_gap"):
-            yield "", f"time ran out: a cycle's optimum may be up to {gap:,.2f} higher"
-        if generated := figures.get("cellular.packets.generated"):
-            queued = figures["cellular.packets.queued"]
-            yield (
-                "Packets",
-                f"{figure('cellular.packets.delivery_ratio', '.1%')} delivered, of "
-                f"{generated - queued:,} cellular packets; {queued:,} more were still queued",
-            )
-            yield (
-                "",
-                f"{figure('cellular.packets.starved_share', '.1%')} of the users starved, "
-                "with under a tenth of theirs delivered",
-            )
-        if figures.get("cellular.harm_estimate") is not None:
-            yield (
-                "Harm",
-                f"an estimated fall of {figure('cellular.harm_estimate', '.4f')} in VANET's near "
-                f"reception, of a budget of {config['coexistence']['harm_budget']:g}",
-            )
-        if config["coexistence"]["scheme"] == "esss":
-            idle = figure("esss.idle_share", ".1%")
-            yield "ESSS", f"channel found idle in {idle} of the duty cycles of cells with users"
-        if figures.get("lbt.granted"):
-            failed = figure("lbt.failed_share", ".1%")
-            yield "LBT", f"{failed} of the unlicensed pairs were not sent: no access was won"
+        if "cellular" in shown:
+            yield from _cellular(run, figures, figure)
         if figures.get("vanet.stations"):
-            yield from _vanet(config, figure)
-        else:
+            yield from _vanet(run, figure)
+        elif "vanet" in shown or "sidelink" not in shown:
             yield "VANET", "no stations"
+        if figures.get("sidelink.stations"):
+            yield from _sidelink(run, figure)
+        elif "sidelink" in shown:
+            yield "Sidelink", "no radios"
         yield (
             "Time",
             f"{figure('simulated_s', ',.1f', ' s')} simulated in "
@@ -106,8 +75,53 @@ def _rows(run: Run) -> Iterator[tuple[str, str]]:
         yield "Report", f"twin report {_as_argument(_short(run.folder))}"
 
 
-def _vanet(config: dict[str, Any], figure: Callable[..., str]) -> Iterator[tuple[str, str]]:
-    vanet, statistics = config["vanet"], config["statistics"]
+def _cellular(run: Run, figures: dict[str, Any], figure: Show) -> Rows:
+    yield (
+        "Cellular",
+        f"{figure('cellular.users')} users (V2I vehicles and V2V pairs) "
+        f"in {_count(len(run.cells), 'cell')}",
+    )
+    yield (
+        "",
+        f"{figure('cellular.served_users')} of {figure('cellular.asking_users')} users "
+        "that asked were served per cycle",
+    )
+    yield (
+        "",
+        f"{figure('cellular.active')} active pairs per cycle, "
+        f"{figure('cellular.active_unlicensed')} of them unlicensed, "
+        f"objective {figure('cellular.objective')}",
+    )
+    if gap := figures.get("cellular.largest_gap"):
+        yield "", f"time ran out: a cycle's optimum may be up to {gap:,.2f} higher"
+    if generated := figures.get("cellular.packets.generated"):
+        queued = figures["cellular.packets.queued"]
+        yield (
+            "Packets",
+            f"{figure('cellular.packets.delivery_ratio', '.1%')} delivered, of "
+            f"{generated - queued:,} cellular packets; {queued:,} more were still queued",
+        )
+        yield (
+            "",
+            f"{figure('cellular.packets.starved_share', '.1%')} of the users starved, "
+            "with under a tenth of theirs delivered",
+        )
+    if figures.get("cellular.harm_estimate") is not None:
+        yield (
+            "Harm",
+            f"an estimated fall of {figure('cellular.harm_estimate', '.4f')} in VANET's near "
+            f"reception, of a budget of {run.config['coexistence']['harm_budget']:g}",
+        )
+    if run.config["coexistence"]["scheme"] == "esss":
+        idle = figure("esss.idle_share", ".1%")
+        yield "ESSS", f"channel found idle in {idle} of the duty cycles of cells with users"
+    if figures.get("lbt.granted"):
+        failed = figure("lbt.failed_share", ".1%")
+        yield "LBT", f"{failed} of the unlicensed pairs were not sent: no access was won"
+
+
+def _vanet(run: Run, figure: Show) -> Rows:
+    vanet, statistics = run.config["vanet"], run.config["statistics"]
     channels = _count(wording.channels_in_use(vanet["channel_weights"]), "channel")
     yield "VANET", f"{figure('vanet.stations')} stations at a time, on {channels}"
     yield (
@@ -118,11 +132,7 @@ def _vanet(config: dict[str, Any], figure: Callable[..., str]) -> Iterator[tuple
     )
     if wording.channels_in_use(vanet["channel_weights"]) > 1:
         yield "", f"{figure('vanet.worst_channel.prr_near', '.1%')} on the worst channel"
-    yield (
-        "",
-        f"{figure('vanet.messages_per_s')} frames sent per station and second, "
-        f"age of information {figure('vanet.age_ms', ',.0f', ' ms')}",
-    )
+    yield from _service("vanet", "frames sent per station", run, figure)
     yield (
         "",
         f"a station's channel busy {figure('vanet.cbr', '.1%')} of the time, "
@@ -130,6 +140,45 @@ def _vanet(config: dict[str, Any], figure: Callable[..., str]) -> Iterator[tuple
     )
     if left_out := wording.left_out(statistics["margin_m"], vanet["second_network_load"]):
         yield "", f"reception and busy ratio leave out {' and '.join(left_out)}"
+
+
+def _sidelink(run: Run, figure: Show) -> Rows:
+    sidelink, statistics = run.config["sidelink"], run.config["statistics"]
+    pool = run.manifest["derived"]["sidelink"]
+    kind = wording.sidelink_kind(sidelink["standard"], sidelink["selection"])
+    yield "Sidelink", f"{figure('sidelink.stations')} radios at a time: {kind}"
+    yield (
+        "",
+        f"a message takes {pool['subchannels_per_message']} of "
+        f"{_count(pool['subchannels'], 'subchannel')}, at MCS {pool['mcs']}",
+    )
+    yield (
+        "",
+        f"{figure('sidelink.prr_near', '.1%')} received within {statistics['near_m']:g} m, "
+        "of the messages generated",
+    )
+    yield from _service("sidelink", "messages sent per radio", run, figure)
+    yield (
+        "",
+        f"{figure('sidelink.cbr', '.1%')} of the subchannels sensed busy, "
+        f"latency {figure('sidelink.latency_ms', ',.1f', ' ms')} per message received",
+    )
+    for left_out in wording.left_out(statistics["margin_m"], second_network_load=0):
+        yield "", f"reception and busy ratio leave out {left_out}"
+
+
+def _service(technology: str, sent: str, run: Run, figure: Show) -> Rows:
+    yield (
+        "",
+        f"{figure(f'{technology}.messages_per_s')} {sent} and second, "
+        f"age of information {figure(f'{technology}.age_ms', ',.0f', ' ms')}",
+    )
+    yield (
+        "",
+        f"range at 90 %: {wording.range_90(run.summary[technology])}; "
+        f"{figure(f'{technology}.reception_gap_ms', ',.0f', ' ms')} between receptions nearby, "
+        f"99 % within {figure(f'{technology}.reception_gap_p99_ms', ',.0f', ' ms')}",
+    )
 
 
 def _count(number: int, thing: str) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twin.cli.output import warn
+from twin.cli.output import print_columns, warn
 from twin.errors import TwinError
 
 if TYPE_CHECKING:
@@ -103,9 +103,7 @@ def _print_table(result: "Sweep") -> None:
         lines.setdefault(labels, []).append(_figure(row["mean"], row["ci_high"]))
     rows = [[*columns, *table["metric"].unique(maintain_order=True)]]
     rows += [[*labels, *figures] for labels, figures in lines.items()][:_SHOWN_ROWS]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for cells in rows:
-        print("  ".join(map(str.ljust, cells, widths)).rstrip())
+    print_columns(rows)
     if len(lines) > _SHOWN_ROWS:
         print(f"and {len(lines) - _SHOWN_ROWS} more")
     print()

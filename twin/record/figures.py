@@ -40,14 +40,20 @@ def _summary(summary: Mapping[str, Any]) -> pl.DataFrame:
 
 
 def _reception_by_distance(summary: Mapping[str, Any]) -> pl.DataFrame:
-    cellular = summary.get("cellular", {}).get("packets")
+    """Of the technologies that had radios."""
+    cellular = summary.get("cellular", {})
     rows = [
         {**each, "technology": technology, "counted_over": samples}
         for technology, figures, samples in (
-            ("cellular", cellular, "packets delivered or lost"),
+            (
+                "cellular",
+                cellular.get("users") != 0 and cellular.get("packets"),
+                "packets delivered or lost",
+            ),
             ("vanet", summary.get("vanet"), "frames times stations on the same channel"),
+            ("sidelink", summary.get("sidelink"), "messages times other sidelink radios"),
         )
-        if figures
+        if figures and figures.get("stations") != 0
         for each in (figures.get("prr_closest"), *figures.get("prr_by_distance", ()))
         if each
     ]

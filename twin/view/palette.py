@@ -15,6 +15,7 @@ VERMILLION = "#D55E00"
 PURPLE = "#CC79A7"
 BLACK = "#000000"
 GREY = "#909090"
+TEAL, INDIGO = "#44AA99", "#332288"  # two of Paul Tol's, for the sidelink
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, VERMILLION, SKY_BLUE, BLACK, YELLOW)  # runs, channels
 
 
@@ -46,7 +47,15 @@ ROLES = {
     "v2v_rx": Swatch(SKY_BLUE, "V2V receiver"),
     "v2v_idle": Swatch("#555555", "V2V, unpaired"),
     "vanet": Swatch(PURPLE, "VANET (802.11p)"),
+    "sidelink": Swatch(TEAL, "sidelink"),
     "none": Swatch("#FFFFFF", "no radio"),
+}
+
+# A sidelink transmission, by the receivers that lost it to another sender. The worst comes last.
+COLLISIONS = {
+    "clear": Swatch(TEAL, "no collision"),
+    "far": Swatch(INDIGO, "collided only far away"),
+    "near": Swatch(VERMILLION, "collided nearby"),
 }
 
 # ESSS's verdict on a duty cycle.

@@ -77,7 +77,7 @@ def sweep(
             cluster=cluster,
             notify=notify,
             progress=progress,
-            keep_runs=design.keep_runs,
+            keep_runs={point.key for point in design.points if design.keep_runs},
             check=lambda summaries: check_metrics(design.metrics, summaries),
         )
         points = _points_table(design, batch)

@@ -1,7 +1,7 @@
 """Runs the points of a study that its folder does not hold yet."""
 
 import queue
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -37,6 +37,7 @@ class Batch:
 
     results: dict[str, dict[str, Any]] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
+    refused: set[str] = field(default_factory=set)  # those errors that are of bad input
     reused: int = 0
     ended_by: TwinError | None = None  # Ctrl-C, or the loss of the cluster or the disk
 
@@ -59,18 +60,19 @@ def run_points(
     cluster: str | None,
     notify: Callable[[str], None],
     progress: Callable[[Progress], None] | None,
-    keep_runs: bool = False,
+    keep_runs: Container[str] = (),
     check: Callable[[list[dict[str, Any]]], None] = lambda summaries: None,
 ) -> Batch:
     """Run what is missing, and keep each result as it comes.
 
     Args:
+        keep_runs: The keys of the points whose whole run is recorded.
         check: Gets summaries of the kind that the points will give, before any of them runs.
     """
     distinct = {point.key: point for point in points}
     batch = Batch()
     for key, point in distinct.items():
-        has_folder = not keep_runs or store.has_run(point)
+        has_folder = key not in keep_runs or store.has_run(point)
         if has_folder and (result := store.result(point)) is not None:
             batch.results[key] = result
     batch.reused = len(batch.results)
@@ -91,7 +93,7 @@ def run_points(
 
     def job(point: Point, folder: Path | None = None) -> Job:
         own = sources(point.own_files)
-        keep_run = keep_runs and folder is not None
+        keep_run = point.key in keep_runs and folder is not None
         own_threads = threads or point.settings.threads
         return Job(point, own_threads, software_digest(point.measure), own, folder, keep_run)
 
@@ -121,6 +123,7 @@ def run_points(
                     once(notice)
                 if outcome.result is None:
                     batch.errors[point.key] = str(outcome.error)
+                    batch.refused |= {point.key} if outcome.is_bad_input else set()
                     notify(f"failed: {point.name}: {outcome.error}")
                 else:
                     store.keep(point, outcome.result)
@@ -137,13 +140,14 @@ def run_points(
 
 def _rehearsals(points: Iterable[Point]) -> Iterator[Point]:
     """A tiny run for each set of kernels, so that one worker compiles them and not all."""
-    kinds: dict[tuple[str, ...], Settings] = {}
+    kinds: dict[tuple[str | bool, ...], Settings] = {}
     for point in points:
         settings = point.settings
         # A user's own code is not called with vehicles that the user never asked for.
         name = "greedy" if ":" in settings.scheduler.name else settings.scheduler.name
         scheme = "csat" if ":" in settings.coexistence.scheme else settings.coexistence.scheme
-        kind = (name, settings.preset, settings.packets.model, "lbt" * (scheme == "lbt"))
+        has_sidelink = settings.roles.sidelink > 0
+        kind = (name, settings.preset, settings.packets.model, scheme == "lbt", has_sidelink)
         if kind not in kinds:
             scheduler = settings.scheduler.model_copy(update={"name": name})
             tiny = {"scenario": _REHEARSAL, "sumo": Sumo(), "cells": Cells()}

@@ -4,20 +4,35 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from twin.config import Settings
 from twin.errors import ParameterError
 from twin.radio.outcomes import BIN_M
 from twin.record.figures import metrics_of
 
-DEFAULT_METRICS = (
-    "cellular.active",
-    "cellular.active_unlicensed",
-    "cellular.served_users",
-    "cellular.asking_users",
-    "cellular.objective",
-    "cellular.union_area_m2",
-    "vanet.prr_near",
-    "vanet.cbr",
+_CELLULAR = (
+    "active",
+    "active_unlicensed",
+    "served_users",
+    "asking_users",
+    "objective",
+    "union_area_m2",
 )
+_BESIDE_CELLULAR = ("prr_near", "cbr")
+_BROADCAST = ("prr_near", "cbr", "range_90_m", "latency_ms", "age_ms", "reception_gap_ms")
+
+
+def default_metrics(points: Iterable[Settings]) -> list[str]:
+    """The headline figures of the technologies that any point gives to vehicles."""
+    roles = {settings.roles for settings in points}
+    metrics = []
+    if any(each.v2i or each.v2v or not (each.vanet or each.sidelink) for each in roles):
+        metrics += [f"cellular.{name}" for name in _CELLULAR]
+        metrics += [f"vanet.{name}" for name in _BESIDE_CELLULAR]
+    if any(each.vanet and not (each.v2i or each.v2v) for each in roles):
+        metrics += [f"vanet.{name}" for name in _BROADCAST]
+    if any(each.sidelink for each in roles):
+        metrics += [f"sidelink.{name}" for name in _BROADCAST]
+    return list(dict.fromkeys(metrics))
 
 
 def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, Any]]) -> None:
@@ -34,6 +49,8 @@ def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, An
             cure = f"it is a group, so name one, such as {members[0]}"
         elif metric.startswith("cellular.packets.") and "cellular.packets" in known:
             cure = 'cellular users have packets only with packets.model = "periodic"'
+        elif metric.startswith("sidelink.") and "sidelink" in known:
+            cure = "no vehicle has a sidelink: raise roles.sidelink, or use a preset of it"
         elif near := difflib.get_close_matches(metric, sorted(known), n=1):
             cure = f"did you mean {near[0]}?"
         else:

@@ -69,6 +69,7 @@ class Outcome(NamedTuple):
     result: dict[str, Any] | None
     error: str | None = None
     notices: tuple[str, ...] = ()
+    is_bad_input: bool = False
 
 
 class Job(NamedTuple):

@@ -81,7 +81,7 @@ class Processes:
         else:
             process.idle_since_s = time.monotonic()
             self._idle.append(process)
-        return Outcome(answer.result, answer.error, tuple(notices))
+        return answer._replace(notices=tuple(notices))
 
     def close(self) -> None:
         """End all processes, busy or not."""

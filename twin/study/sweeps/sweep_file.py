@@ -13,7 +13,7 @@ from twin.config import KEYS, Settings, SettingsFile, canonical_key, flatten, re
 from twin.config.keys import fold, leaves
 from twin.config.values import clean, read_flag, show
 from twin.errors import ParameterError
-from twin.study.sweeps.metrics import DEFAULT_METRICS
+from twin.study.sweeps.metrics import default_metrics
 from twin.study.sweeps.plot_requests import Plot, at, read_names, read_plot
 from twin.study.sweeps.points import InputFiles, Point
 
@@ -65,8 +65,10 @@ def read_sweep(path: str | os.PathLike[str]) -> Design:
     points = tuple(_points(SettingsFile(file.path, file.text, base), cases, columns, seeds))
 
     with at(file.place_of("metrics")):
-        names = read_names("metrics", own.get("metrics", DEFAULT_METRICS))
-    metrics = dict.fromkeys(names or DEFAULT_METRICS, file.place_of("metrics"))
+        names = read_names("metrics", own.get("metrics", []))
+    metrics = dict.fromkeys(
+        names or default_metrics(each.settings for each in points), file.place_of("metrics")
+    )
     plots: dict[str, Plot] = {}
     for part, table in _tables(file, "plots", own):
         plot = read_plot(part, table, columns)

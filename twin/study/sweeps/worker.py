@@ -68,7 +68,7 @@ def attempt(job: Job, notify: Notify) -> Outcome:
                 result = resolve_name(point.measure)(settings, notify, **point.arguments)
         return Outcome(json.loads(to_json(result)))
     except TwinError as error:
-        return Outcome(None, str(error))
+        return Outcome(None, str(error), is_bad_input=isinstance(error, ParameterError))
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         cause = f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"

@@ -9,6 +9,8 @@ import polars as pl
 
 from twin.results.step import StepResult
 from twin.view.asking import asking
+from twin.view.collisions import last_window
+from twin.view.palette import COLLISIONS
 
 TRANSMITTERS = ("v2i", "v2v_tx")
 
@@ -26,6 +28,17 @@ class Resource(NamedTuple):
     tx_power_dbm: float = 0.0
 
 
+class Sent(NamedTuple):
+    """A row of `sidelink`, with its place in the picture and its key of palette.COLLISIONS."""
+
+    place: int
+    subchannel: int
+    subchannels: int
+    receivers: int
+    collided: int
+    collision: str
+
+
 class Vehicle(NamedTuple):
     point_m: tuple[float, float]  # where the window will show it
     role: str
@@ -34,6 +47,7 @@ class Vehicle(NamedTuple):
     channel: int | None  # of a VANET station
     resources: Sequence[Resource]
     state: str | None  # of a cellular transmitter: a key of palette.STATES
+    sent: Sequence[Sent] = ()  # on the sidelink, in the last window
 
 
 class Cell(NamedTuple):
@@ -69,8 +83,9 @@ class Frame:
 class Framer:
     """Makes a frame of each step in turn. A step in which no cycle starts repeats the last one."""
 
-    def __init__(self, step_s: float) -> None:
-        self._step_s = step_s
+    def __init__(self, step_s: float, slot_us: int = 1000) -> None:
+        self._step_s, self._slot_us = step_s, slot_us
+        self._window: list[pl.DataFrame] = []
         self._cycle, self._time_s = 0, 0.0
         self._cells: list[Cell] = []
         self._resources: dict[tuple[str, str | None], list[Resource]] = {}  # by link
@@ -80,7 +95,7 @@ class Framer:
     def frame(self, result: StepResult) -> Frame:
         if result.cycles.height:
             self._choose_cycle(result)
-        table, vehicles = result.vehicles, {}
+        table, vehicles, sent = result.vehicles, {}, self._sidelink(result)
         # sumo-gui paints only after a step, so it shows this frame with the vehicles of the next.
         x_m = table["x_m"] + table["vx_mps"] * self._step_s
         y_m = table["y_m"] + table["vy_mps"] * self._step_s
@@ -90,8 +105,20 @@ class Framer:
             sends = role in TRANSMITTERS
             resources = self._resources.get((name, peer), ()) if sends else ()
             state = state_of(resources, asked=name in self._asking) if sends else None
-            vehicles[name] = Vehicle((x, y), role, peer, cell, channel, resources, state)
+            vehicles[name] = Vehicle(
+                (x, y), role, peer, cell, channel, resources, state, sent.get(name, ())
+            )
         return Frame(self._cycle, self._time_s, vehicles, self._cells)
+
+    def _sidelink(self, result: StepResult) -> dict[str, list[Sent]]:
+        """By sender. After a short step, the window reaches into earlier ones."""
+        sent: dict[str, list[Sent]] = {}
+        if self._window or result.rows("sidelink"):
+            recent = last_window(pl.concat([*self._window, result.sidelink]), self._slot_us)
+            self._window = [recent.select(result.sidelink.columns)]
+            for name, *row in recent["vehicle", *Sent._fields].iter_rows():
+                sent.setdefault(name, []).append(Sent(*row))
+        return sent
 
     def _choose_cycle(self, result: StepResult) -> None:
         """The last of those with most of the unlicensed band open.
@@ -117,6 +144,10 @@ class Framer:
         self._resources = defaultdict(list)
         for name, receiver, *row in sent["vehicle", "receiver", *Resource._fields].iter_rows():
             self._resources[name, receiver].append(Resource(*row))
+
+
+def worst_of(sent: Sequence[Sent]) -> str:
+    return max((each.collision for each in sent), key=list(COLLISIONS).index, default="clear")
 
 
 def state_of(resources: Sequence[Resource], *, asked: bool) -> str:

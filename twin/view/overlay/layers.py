@@ -9,7 +9,7 @@ from twin.config.settings import Overlay
 from twin.view import palette
 from twin.view.overlay import canvas, symbols
 from twin.view.overlay.canvas import Drawing, Label, Look, Point, Shape
-from twin.view.overlay.frame import Frame, Resource
+from twin.view.overlay.frame import Frame, Resource, Sent, worst_of
 from twin.view.overlay.symbols import around
 
 DOT_PARAMETER = "radio.dot"  # scheme.xml sizes a vehicle by it
@@ -28,11 +28,27 @@ _CAPTION_PX = 100
 def looks(frame: Frame, layers: Overlay) -> dict[str, Look]:
     coloured, described = layers.vehicles, layers.parameters
     return {
-        name: _look(
+        name: _sidelink_look(v.sent, coloured, described)
+        if v.role == "sidelink"
+        else _look(
             v.role, v.peer, v.cell, v.channel, v.state, tuple(v.resources), coloured, described
         )
         for name, v in frame.vehicles.items()
     }
+
+
+def _sidelink_look(sent: Sequence[Sent], coloured: bool, described: bool) -> Look:
+    collision = worst_of(sent)
+    parameters = {DOT_PARAMETER: "3" if collision == "near" else "2"} if coloured else {}
+    if described:
+        places = [f"slot {s.place} subchannel {s.subchannel} ({s.subchannels} wide)" for s in sent]
+        parameters |= {
+            "radio.role": "sidelink",
+            "radio.state": collision if sent else "quiet",
+            "radio.resources": ", ".join(places),
+            "radio.collided": ", ".join(f"{s.collided} of {s.receivers}" for s in sent),
+        }
+    return Look(palette.COLLISIONS[collision].colour if coloured else None, parameters)
 
 
 @lru_cache(maxsize=4096)  # most vehicles look as they did a step ago

@@ -10,7 +10,7 @@ from twin.config.settings import Overlay, Settings
 from twin.view import palette, wording
 from twin.view.overlay import canvas, symbols
 from twin.view.overlay.canvas import Drawing, Label, Shape
-from twin.view.overlay.frame import Cell, Frame
+from twin.view.overlay.frame import Cell, Frame, worst_of
 from twin.view.overlay.symbols import CIRCLE, around
 from twin.view.overlay.viewport import Viewport
 
@@ -41,17 +41,22 @@ _SERVED = palette.STATES["dedicated"].colour
 
 
 def rows(frame: Frame, settings: Settings, summary: Mapping[str, Any]) -> list[Row]:
-    return [
-        Row("time", f"Scheduling cycle {frame.cycle}, at {frame.time_s:.3f} s", is_heading=True),
-        *(_vehicle_legend(frame) if settings.overlay.vehicles else ()),
-        *_map_legend(settings.overlay),
-        *_sharing(frame.cells, Path(settings.coexistence.scheme).name),
-        *_so_far(summary, settings),
-    ]
+    present = wording.technologies(dict(settings.roles), summary)
+    has_cells = "cellular" in present
+    title = f"Scheduling cycle {frame.cycle}, at" if has_cells else "At"
+    found = [Row("time", f"{title} {frame.time_s:.3f} s", is_heading=True)]
+    if settings.overlay.vehicles:
+        count = Counter(vehicle.state or vehicle.role for vehicle in frame.vehicles.values())
+        found += _cellular_legend(count) if has_cells else []
+        found += _sidelink_legend(frame) if "sidelink" in present else []
+        found += _others_legend(count, present)
+    if has_cells:
+        found += _map_legend(settings.overlay)
+        found += _sharing(frame.cells, Path(settings.coexistence.scheme).name)
+    return found + _so_far(summary, settings, present)
 
 
-def _vehicle_legend(frame: Frame) -> list[Row]:
-    count = Counter(vehicle.state or vehicle.role for vehicle in frame.vehicles.values())
+def _cellular_legend(count: Counter[str]) -> list[Row]:
     found = [Row("senders", "CELLULAR SENDERS", is_heading=True)]
     for state, (colour, label) in palette.STATES.items():
         has_resource = state not in ("waiting", "quiet")
@@ -60,8 +65,25 @@ def _vehicle_legend(frame: Frame) -> list[Row]:
     diamond = Mark(palette.V2I_FRAME, symbols.FRAME_PX, palette.INK)
     marks = [diamond, Mark(CIRCLE, symbols.LARGE_DOT_PX, _SERVED)]
     found.append(Row("v2i", palette.V2I_LABEL, marks))
-    found.append(Row("others", "OTHER VEHICLES", is_heading=True))
-    for role in ("v2v_rx", "v2v_idle", "vanet", "none"):
+    return found
+
+
+def _sidelink_legend(frame: Frame) -> list[Row]:
+    count = Counter(worst_of(v.sent) for v in frame.vehicles.values() if v.role == "sidelink")
+    found = [Row("sidelink", "SIDELINK, IN THE LAST 100 MS", is_heading=True)]
+    for collision, (colour, label) in palette.COLLISIONS.items():
+        radius_px = symbols.LARGE_DOT_PX if collision == "near" else symbols.MEDIUM_DOT_PX
+        marks = [_ROAD, Mark(CIRCLE, radius_px, colour)]
+        found.append(Row(collision, f"{label} · {count[collision]}", marks))
+    return found
+
+
+def _others_legend(count: Counter[str], present: set[str]) -> list[Row]:
+    found = [
+        Row("others", "VEHICLES" if present == {"vanet"} else "OTHER VEHICLES", is_heading=True)
+    ]
+    needs = {"v2v_rx": "cellular", "v2v_idle": "cellular", "vanet": "vanet"}
+    for role in [*(role for role in needs if needs[role] in present), "none"]:
         colour, label = palette.ROLES[role]
         dot = Mark(CIRCLE, symbols.SMALL_DOT_PX, colour)
         found.append(Row(role, f"{label} · {count[role]}", [_ROAD, dot]))
@@ -115,7 +137,7 @@ def _sharing(cells: Sequence[Cell], scheme: str) -> list[Row]:
     return found
 
 
-def _so_far(summary: Mapping[str, Any], settings: Settings) -> list[Row]:
+def _so_far(summary: Mapping[str, Any], settings: Settings, present: set[str]) -> list[Row]:
     def share(name: str, label: str, value: float | None) -> Row:
         return Row(name, f"{label}: {'no data' if value is None else f'{value:.1%}'}")
 
@@ -124,24 +146,43 @@ def _so_far(summary: Mapping[str, Any], settings: Settings) -> list[Row]:
         Row("so-far", "THE RUN SO FAR", is_heading=True),
         share("equipped", "motor vehicles with a radio", summary["vehicles"]["equipped_share"]),
     ]
-    if packets:
+    if packets and "cellular" in present:
         found.append(share("delivery", "cellular packets delivered", packets["delivery_ratio"]))
         found.append(Row("settled", "   of those delivered or lost"))
-    received = f"VANET received within {settings.statistics.near_m:g} m"
-    if same_channel := wording.same_channel(settings.vanet.channel_weights):
-        found.append(Row("reception-range", received))
-        received = f"  {same_channel}"
-    found.append(share("reception", received, vanet["prr_near"]))
-    if same_channel:
-        found.append(share("worst", "   on the worst channel", vanet["worst_channel"]["prr_near"]))
-    if settings.vanet.dcc != "off" and vanet["messages_per_s"] is not None:
-        found.append(Row("rate", f"a VANET station sends {vanet['messages_per_s']:.1f} frames/s"))
     if lbt := summary.get("lbt"):
         found.append(share("lbt", "unlicensed pairs that won no access", lbt["failed_share"]))
-    found.append(share("busy", "a VANET station's channel busy", vanet["cbr"]))
+    near = f"received within {settings.statistics.near_m:g} m"
+    if "vanet" in present:
+        received = f"VANET {near}"
+        if same_channel := wording.same_channel(settings.vanet.channel_weights):
+            found.append(Row("reception-range", received))
+            received = f"  {same_channel}"
+        found.append(share("reception", received, vanet["prr_near"]))
+        if same_channel:
+            worst = vanet["worst_channel"]["prr_near"]
+            found.append(share("worst", "   on the worst channel", worst))
+        if settings.vanet.dcc != "off" and (rate := vanet["messages_per_s"]) is not None:
+            found.append(Row("rate", f"a VANET station sends {rate:.1f} frames/s"))
+        found.append(share("busy", "a VANET station's channel busy", vanet["cbr"]))
+    if sidelink := summary.get("sidelink"):
+        found.append(share("sidelink-reception", f"sidelink {near}", sidelink["prr_near"]))
+        found.append(share("sidelink-busy", "its subchannels sensed busy", sidelink["cbr"]))
+    if "cellular" not in present:  # which leaves the room
+        for name in sorted(present, reverse=True):
+            found += _reach(name, summary[name], named=len(present) > 1)
     if wording.left_out(settings.statistics.margin_m, settings.vanet.second_network_load):
         found.append(Row("left-out", "   (the settings leave some stations out)"))
     return found
+
+
+def _reach(technology: str, figures: Mapping[str, Any], named: bool) -> list[Row]:
+    gap_ms = figures["reception_gap_ms"]
+    gap = "no data" if gap_ms is None else f"{gap_ms:.0f} ms"
+    whose = {"vanet": "VANET ", "sidelink": "sidelink "}[technology] * named
+    return [
+        Row(f"{technology}-range", f"{whose}range at 90%: {wording.range_90(figures)}"),
+        Row(f"{technology}-gap", f"{whose}gap between receptions: {gap}"),
+    ]
 
 
 def draw(table: Sequence[Row], view: Viewport) -> Drawing:

@@ -27,6 +27,15 @@ class Viewport(NamedTuple):
         cos, sin = math.cos(math.radians(self.angle_deg)), math.sin(math.radians(self.angle_deg))
         return self.centre_m[0] + x_m * cos + y_m * sin, self.centre_m[1] - x_m * sin + y_m * cos
 
+    def shows(self, point_m: Point) -> bool:
+        x_m, y_m = point_m[0] - self.centre_m[0], point_m[1] - self.centre_m[1]
+        cos, sin = math.cos(math.radians(self.angle_deg)), math.sin(math.radians(self.angle_deg))
+        right_px, up_px = (
+            (x_m * cos - y_m * sin) / self.m_per_px,
+            (x_m * sin + y_m * cos) / self.m_per_px,
+        )
+        return abs(right_px) < self.width_px / 2 and abs(up_px) < self.height_px / 2
+
 
 class Camera:
     """TraCI tells a view's size in metres only: its pixels are counted on a screenshot."""
@@ -36,15 +45,23 @@ class Camera:
         self._height_px = _LIKELY_HEIGHT_PX
         self._probed_aspect = 0.0
 
-    def fit(self, bounds_m: tuple[float, float, float, float], free_left_px: float) -> None:
-        """Show all within the bounds, to the right of a strip that stays free."""
+    def fit(
+        self,
+        bounds_m: tuple[float, float, float, float],
+        free_left_px: float,
+        free_below_px: float = 0,
+    ) -> None:
+        """Show all within the bounds, beside the strips that stay free."""
         view = self._ask()
         x0, y0, x1, y1 = bounds_m
         free_left_px = min(free_left_px, view.width_px / 2)
+        free_below_px = min(free_below_px, view.height_px / 2)
         m_per_px = _MARGIN * max(
-            (x1 - x0) / (view.width_px - free_left_px), (y1 - y0) / view.height_px, 0.05
+            (x1 - x0) / (view.width_px - free_left_px),
+            (y1 - y0) / (view.height_px - free_below_px),
+            0.05,
         )
-        x_m, y_m = (x0 + x1 - free_left_px * m_per_px) / 2, (y0 + y1) / 2
+        x_m, y_m = (x0 + x1 - free_left_px * m_per_px) / 2, (y0 + y1 - free_below_px * m_per_px) / 2
         dx_m, dy_m = view.width_px * m_per_px / 2, view.height_px * m_per_px / 2
         self._gui.setBoundary(VIEW, x_m - dx_m, y_m - dy_m, x_m + dx_m, y_m + dy_m)
 

@@ -16,7 +16,8 @@ from twin.numerics.units import US_PER_S
 from twin.results.step import StepResult
 from twin.simulation import Simulation
 from twin.traffic import Gui
-from twin.view.overlay import layers, panel
+from twin.view import wording
+from twin.view.overlay import layers, panel, pool
 from twin.view.overlay.canvas import Canvas
 from twin.view.overlay.frame import Framer
 from twin.view.overlay.viewport import VIEW, WINDOW_OPTIONS, Camera
@@ -74,7 +75,8 @@ class Painter:
         self._simulation, self._layers = simulation, simulation.settings.overlay
         sumo, traffic = simulation.sumo, simulation.traffic
         self._stations = layers.Stations([(c["x_m"], c["y_m"]) for c in simulation.cells])
-        self._framer = Framer(traffic.step_us / US_PER_S)
+        self._pool = simulation.derived["sidelink"]
+        self._framer = Framer(traffic.step_us / US_PER_S, self._pool["slot_us"])
         self._canvas, self._camera = Canvas(sumo), Camera(sumo.gui, folder)
         self._is_on = any(self._layers.model_dump().values())
         self.has_painted = False
@@ -84,9 +86,14 @@ class Painter:
     def show_all(self) -> None:
         """Bring the network and the base stations into view, beside the panel."""
         network_m = np.reshape(self._simulation.traffic.scene.bounds_m, (2, 2))
-        seen_m = np.vstack([network_m, self._stations.points_m])
+        present = self._technologies(self._simulation.summary())
+        seen_m = np.vstack([network_m, *(self._stations.points_m if "cellular" in present else ())])
         bounds_m = (*seen_m.min(axis=0), *seen_m.max(axis=0))
-        self._camera.fit(bounds_m, panel.WIDTH_PX if self._layers.legend else 0)
+        free_px = panel.WIDTH_PX, pool.HEIGHT_PX * ("sidelink" in present)
+        self._camera.fit(bounds_m, *(free_px if self._layers.legend else (0, 0)))
+
+    def _technologies(self, summary: dict[str, Any]) -> set[str]:
+        return wording.technologies(dict(self._simulation.settings.roles), summary)
 
     def paint(self, result: StepResult) -> None:
         self.has_painted = True
@@ -95,11 +102,14 @@ class Painter:
         simulation, shown = self._simulation, self._layers
         frame, view = self._framer.frame(result), self._camera.look()
         drawing = layers.users(frame, shown, self._stations.points_m, view.m_per_px)
-        if shown.base_stations:
+        summary = simulation.summary()
+        present = self._technologies(summary)
+        if shown.base_stations and "cellular" in present:
             drawing |= self._stations.draw(frame, view.m_per_px)
         if shown.legend:
-            rows = panel.rows(frame, simulation.settings, simulation.summary())
-            drawing |= panel.draw(rows, view)
+            drawing |= panel.draw(panel.rows(frame, simulation.settings, summary), view)
+            if "sidelink" in present:
+                drawing |= pool.draw(frame, self._pool, view, panel.WIDTH_PX)
         self._canvas.show(drawing, layers.looks(frame, shown))
 
 

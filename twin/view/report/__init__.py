@@ -9,6 +9,7 @@ import polars as pl
 from twin.errors import ParameterError
 from twin.record import Run, layout, load
 from twin.view.report.page import SIGNATURE, render
+from twin.view.report.subject import subjects_of
 
 MAX_RUNS = 20
 
@@ -37,7 +38,7 @@ def report(
     opened = [run if isinstance(run, Run) else load(run) for run in given]
     path = _destination(opened[0].folder if out is None else out, force)
     try:
-        page = render(opened)
+        page = render(subjects_of(opened))
     except (pl.exceptions.PolarsError, FileNotFoundError) as error:
         folders = " or ".join(str(run.folder) for run in opened)
         raise ParameterError(

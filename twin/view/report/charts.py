@@ -2,28 +2,30 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import polars as pl
 
-from twin.view.palette import BLACK, BLUE, GREEN, ORANGE, PURPLE, ROAD, SKY_BLUE, VERMILLION
+from twin.view import wording
+from twin.view.palette import (
+    BLACK,
+    BLUE,
+    COLLISIONS,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    ROAD,
+    SKY_BLUE,
+    VERMILLION,
+)
+from twin.view.report import arrivals
 from twin.view.report.plots import Chart, Curve
 from twin.view.report.subject import Subject
 from twin.view.report.totals import SINR_BIN_DB, Totals, cumulative
 
-_CELLULAR, _VANET = BLUE, PURPLE
 _FEWEST_PAIRS = 30  # for percentiles of one planned SINR
 
-_CAUSES = {
-    "no_resource": "no resource in time",
-    "expired": "never sent",
-    "too_weak": "too weak to detect",
-    "half_duplex": "receiver was sending",
-    "receiver_busy": "receiver on another frame",
-    "own_cell_interference": "interference: own cell",
-    "other_cell_interference": "interference: other cells",
-    "cellular_interference": "interference: cellular",
-    "vanet_interference": "interference: VANET",
-}
+_ALL = ("cellular", *wording.BROADCASTS)
 
 
 def _pairs(totals: Totals) -> Iterator[Curve]:
@@ -61,20 +63,10 @@ def _senses(subject: Subject) -> bool:
 
 def _sensed(totals: Totals) -> Iterator[Curve]:
     rows = totals.sensed
-    yield Curve("mean", _VANET, rows["bin"], rows["mean_dbm"])
+    yield Curve("mean", PURPLE, rows["bin"], rows["mean_dbm"])
     if len(totals.subject.run.cells) > 1:
         yield Curve("highest", VERMILLION, rows["bin"], rows["highest_dbm"], False, "dot")
         yield Curve("lowest", GREEN, rows["bin"], rows["lowest_dbm"], False, "dot")
-
-
-def _busy(totals: Totals) -> Iterator[Curve]:
-    figure = totals.subject.figure
-    bands = {
-        f"cellular, {band}": figure(f"cellular.cbr_{band}") for band in ("dedicated", "unlicensed")
-    }
-    channels = enumerate(figure("vanet.cbr_by_channel") or [])
-    ratios = bands | {f"VANET, channel {channel}": ratio for channel, ratio in channels}
-    yield Curve("busy", BLUE, ratios, map(_percent, ratios.values()))
 
 
 def _cells(totals: Totals) -> Iterator[Curve]:
@@ -123,34 +115,18 @@ def _plan(totals: Totals) -> Iterator[Curve]:
     yield Curve("as planned", BLACK, rows["planned_db"], rows["planned_db"], False, "dot")
 
 
-def _reception(prefix: str, colour: str, totals: Totals) -> Iterator[Curve]:
-    figure = totals.subject.figure
-    closest = totals.subject.figures_under(f"{prefix}.prr_closest")
-    bins = [*([closest] if closest else []), *(figure(f"{prefix}.prr_by_distance") or [])]
-    while bins and bins[-1]["prr"] is None:
-        bins.pop()
-    distances_m = [each["distance_m"] for each in bins]
-    received = [_percent(each["prr"]) for each in bins]
-    yield Curve("received", colour, distances_m, received, samples=[b.get("samples") for b in bins])
+def _collisions(totals: Totals) -> Iterator[Curve]:
+    rows = totals.collisions.group_by("bin").sum().sort("bin")
+    for name in "near", "far":
+        colour, label = COLLISIONS[name]
+        yield Curve(label, colour, rows["bin"], 100 * rows[name] / rows["sent"], name == "near")
 
 
-def _losses(prefix: str, colour: str, totals: Totals) -> Iterator[Curve]:
-    lost = totals.subject.figures_under(f"{prefix}.lost")
-    settled = sum(lost.values()) + (totals.subject.figure(f"{prefix}.delivered") or 0)
-    if settled:
-        causes = [_CAUSES.get(cause, cause.replace("_", " ")) for cause in lost]
-        yield Curve("lost", colour, causes, [100 * count / settled for count in lost.values()])
-
-
-def _by_technology(totals_name: str, column: str, totals: Totals) -> Iterator[Curve]:
-    counts: pl.DataFrame = getattr(totals, totals_name)
-    for label, colour, dash in (("cellular", _CELLULAR, "solid"), ("VANET", _VANET, "dot")):
-        x, y = cumulative(counts.filter(technology=label.lower()), column)
-        yield Curve(label, colour, [*x[:1], *x], [0.0, *y] if len(y) else [], dash=dash)
-
-
-def _percent(share: float | None) -> float | None:
-    return None if share is None else 100 * share
+def _collisions_by_age(totals: Totals) -> Iterator[Curve]:
+    rows = totals.collisions.group_by("is_new").sum().sort("is_new", descending=True)
+    kinds = ["newly selected" if is_new else "used before" for is_new in rows["is_new"]]
+    colour, label = COLLISIONS["near"]
+    yield Curve(label, colour, kinds, 100 * rows["near"] / rows["sent"])
 
 
 _FROM_ZERO = {"rangemode": "tozero"}
@@ -159,6 +135,7 @@ _OVER_TIME = partial(Chart, x_title="", table="cycles", kind="over_time", y_axis
 _BY_CELL = partial(Chart, x_title="cell", table="cycles", kind="bars", x_axis={"type": "category"})
 _BY_DISTANCE = partial(Chart, x_title="distance (m)", kind="points", y_axis=_PERCENT)
 _ROWS = partial(Chart, y_title="", kind="rows", x_axis=_FROM_ZERO, y_axis={"autorange": "reversed"})
+_OF_SIDELINK: dict[str, Any] = {"table": "sidelink", "technologies": ("sidelink",)}
 
 # fmt: off
 SECTIONS: dict[str, list[Chart]] = {
@@ -167,10 +144,6 @@ SECTIONS: dict[str, list[Chart]] = {
               "VANET's level on the chosen channel, over the cells that hear any.",
               _sensed, "", "sensed level (dBm)", "duty_cycles", "over_time",
               guide=("y", "radio.receive_threshold_dbm", "idle threshold")),
-        _ROWS("busy", "Busy ratio",
-              "Cellular: the share of open resources in use, in cells with users. "
-              "VANET: the share of time that the stations on a channel sensed it busy.",
-              _busy, x_title="busy (%)"),
     ],
     "time": [
         _OVER_TIME("pairs", "Active pairs", "Transmissions that got through.",
@@ -200,30 +173,43 @@ SECTIONS: dict[str, list[Chart]] = {
               _plan, "planned SINR (dB)", "realised SINR (dB)", "allocations",
               guide=("y", "radio.sinr_threshold_db", "threshold")),
     ],
+    "sidelink": [
+        _OVER_TIME("collisions", "Collisions over time",
+                   "Transmissions that a receiver lost to another sender: one within "
+                   "statistics.near_m, or only one farther away.",
+                   _collisions, y_title="of the transmissions (%)", **_OF_SIDELINK),
+        _ROWS("selection", "Collisions nearby, by resource",
+              "A vehicle keeps its resource for many periods, and cannot hear that it collides.",
+              _collisions_by_age, x_title="of the transmissions (%)", **_OF_SIDELINK),
+    ],
     "delivery": [
-        _BY_DISTANCE("vanet-distance", "VANET reception by distance",
-                     "At stations on the same channel as the sender. "
-                     "Of the frames generated, so one that was never sent counts as lost.",
-                     partial(_reception, "vanet", _VANET), y_title="received (%)"),
-        _ROWS("vanet-losses", "VANET losses by cause",
-              "A frame counts once for each station on its channel, as far as the distance chart.",
-              partial(_losses, "vanet.receptions", _VANET), x_title="share of receptions (%)"),
+        _BY_DISTANCE("vanet-distance", "Reception by distance",
+                     "Of broadcasts, at the radios of the same kind and channel as the sender. "
+                     "A message that was never sent counts as lost.",
+                     arrivals.reception, y_title="received (%)", technologies=wording.BROADCASTS),
+        _ROWS("vanet-losses", "Broadcast losses by cause",
+              "A message counts once for each such radio, as far as the distance chart.",
+              arrivals.broadcast_losses, x_title="share of receptions (%)",
+              technologies=wording.BROADCASTS),
         _BY_DISTANCE("cellular-distance", "Cellular delivery by distance",
                      "Of the packets delivered or lost, by the length of the link: "
                      "to the V2V peer, or to the base station.",
-                     partial(_reception, "cellular.packets", _CELLULAR), y_title="delivered (%)"),
+                     arrivals.delivery, y_title="delivered (%)"),
         _ROWS("cellular-losses", "Cellular losses by cause",
               "Each lost packet has one cause. Those still queued are left out.",
-              partial(_losses, "cellular.packets", _CELLULAR), x_title="share of packets (%)"),
-        Chart("latency", "Latency", "Of the packets and frames that were delivered.",
-              partial(_by_technology, "latency", "up_to_ms"),
+              arrivals.cellular_losses, x_title="share of packets (%)"),
+        Chart("latency", "Latency", "Of the packets and messages that were delivered.",
+              partial(arrivals.distribution, "latency", "up_to_ms"),
               "latency (ms)", "delivered within (%)", "packets", "steps",
-              x_axis={"type": "log", "dtick": 1}, y_axis=_PERCENT),
+              x_axis={"type": "log", "dtick": 1}, y_axis=_PERCENT, technologies=_ALL),
+        _ROWS("busy", "Busy ratio",
+              "Each technology measures its own, so they do not compare with each other.",
+              arrivals.busy, x_title="busy (%)", technologies=_ALL),
         Chart("throughput", "Throughput per sender",
               "Of those that generated a packet. The steeper the curve, the fairer the share.",
-              partial(_by_technology, "throughput", "throughput_kbps"),
+              partial(arrivals.distribution, "throughput", "throughput_kbps"),
               "throughput (kbit/s)", "senders up to this (%)", "users", "steps",
-              x_axis=_FROM_ZERO, y_axis=_PERCENT),
+              x_axis=_FROM_ZERO, y_axis=_PERCENT, technologies=_ALL),
     ],
 }
 # fmt: on

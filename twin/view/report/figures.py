@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from twin.view.report.subject import Subject
-from twin.view.wording import SAME_CHANNEL, same_channel
+from twin.view.report.subject import Estimate, Subject
+from twin.view.wording import SAME_CHANNEL, bins_of, same_channel, without_range
 
 NO_DATA = "no data"
+NOT_IN_IT = "–"  # of a technology that only other runs of a comparison have
 
 
 class Figure(NamedTuple):
@@ -16,17 +17,35 @@ class Figure(NamedTuple):
     meaning: str
     decimals: int = 1
 
+    @property
+    def technology(self) -> str | None:
+        group = self.key.partition(".")[0]
+        if group in ("cells", "esss", "lbt"):
+            return "cellular"
+        return group if group in _NAMES else None
+
     def of(self, subject: Subject) -> str | None:
+        if self.technology not in (None, *subject.technologies):
+            return NOT_IN_IT
         by_cause = subject.figures_under(self.key) if self.key.endswith(".lost") else None
         value = sum(by_cause.values()) if by_cause else subject.figure(self.key)
-        if not isinstance(value, int | float):
+        shown = self.show(subject.estimate(self.key, value))
+        figures = subject.run.summary.get(self.technology or "") or {}
+        if not shown and self.key.endswith(".range_90_m") and "range_90_m" in figures:
+            return without_range(bins_of(figures))
+        return shown
+
+    def show(self, estimate: Estimate | None) -> str | None:
+        if estimate is None:
             return None
-        value *= 100 if self.unit == "%" else 1
-        return f"{value:z,.{self.decimals if abs(value) < 10_000 else 0}f}".replace("-", "−")
+        scale = 100 if self.unit in ("%", "points") else 1
+        decimals = self.decimals if abs(scale * estimate.mean) < 10_000 else 0
+        numbers = (each for each in (estimate.mean, estimate.half) if each is not None)
+        return " ± ".join(f"{scale * each:z,.{decimals}f}" for each in numbers).replace("-", "−")
 
 
 def _service(prefix: str, things: str, age_of: str) -> list[Figure]:
-    """What is measured alike for both technologies."""
+    """What is measured alike for all technologies."""
     rows = [
         (
             "latency_ms",
@@ -41,6 +60,24 @@ def _service(prefix: str, things: str, age_of: str) -> list[Figure]:
         ("fairness", "Fairness", "of 1", "Jain's index of the senders' throughput; 1 is even.", 3),
     ]
     return [Figure(f"{prefix}.{key}", *rest) for key, *rest in rows]  # type: ignore[arg-type]
+
+
+def _broadcast(prefix: str, things: str, radio: str) -> list[Figure]:
+    """What is measured alike for 802.11p and the sidelink."""
+    gap = f"between two {things} received from one {radio} {{near}}."
+    total = "Delivered, lost and still queued add up to this."
+    lost = f"Never sent, heard by no {radio}, or held by one that left."
+    rows = [
+        ("range_90_m", "Range at 90 %", "m", "Where reception first falls below 90 %.", 0),
+        ("reception_gap_ms", "Gap between receptions", "ms", f"Mean time {gap}", 1),
+        ("reception_gap_p99_ms", "Gap, 99th percentile", "ms", "One gap in 100 is longer.", 0),
+        ("packets.generated", "Generated", things, total, 0),
+        ("packets.delivered", "Delivered", things, f"Heard by some {radio}.", 0),
+        ("packets.lost", "Lost", things, lost, 0),
+        ("packets.queued", "Still queued", things, "When the run ended.", 0),
+    ]
+    own = [Figure(f"{prefix}.{key}", *rest) for key, *rest in rows]  # type: ignore[arg-type]
+    return [*own[:3], *_service(prefix, things, f"from {radio}s {{near}}"), *own[3:]]
 
 
 # fmt: off
@@ -78,9 +115,10 @@ GROUPS: dict[str, list[Figure]] = {
         Figure("vehicles.mean", "Vehicles", "at a time", "Mean number on the road.", 0),
         Figure("vehicles.seen", "Vehicles seen", "in all", "Different vehicles in the run.", 0),
         Figure("vehicles.equipped_share", "Equipped", "%",
-               "Share of the motor vehicles on the road that carry a radio of either kind."),
+               "Share of the motor vehicles on the road that carry a radio of any kind."),
         Figure("cells", "Cells", "in all", "Base stations, with users or without.", 0),
         Figure("vanet.stations", "VANET stations", "at a time", "Vehicles with 802.11p.", 0),
+        Figure("sidelink.stations", "Sidelink radios", "at a time", "Vehicles with one.", 0),
         Figure("esss.open_share", "Unlicensed band open", "%",
                "Share of the time in which a cell with users may use the band."),
         Figure("esss.idle_share", "Channel found idle", "%",
@@ -128,17 +166,20 @@ GROUPS: dict[str, list[Figure]] = {
                "The age of information on the channel where it is highest."),
         Figure("vanet.cbr", "VANET busy ratio", "%",
                "Share of the time in which a station found its channel busy."),
-        *_service("vanet", "frames", "from stations {near}"),
-        Figure("vanet.packets.generated", "Generated", "frames",
-               "Delivered, lost and still queued add up to this.", 0),
-        Figure("vanet.packets.delivered", "Delivered", "frames", "Heard by some station.", 0),
-        Figure("vanet.packets.lost", "Lost", "frames",
-               "Never sent, heard by no station, or held by one that left.", 0),
-        Figure("vanet.packets.queued", "Still queued", "frames", "When the run ended.", 0),
+        *_broadcast("vanet", "frames", "station"),
         Figure("vanet.access_delay_ms", "VANET access delay", "ms",
                "Mean wait for the channel, of the 802.11p frames that were sent.", 2),
         Figure("vanet.access_delay_p99_ms", "Access delay, 99th percentile", "ms",
                "One sent frame in 100 waited longer.", 2),
+    ],
+    "Sidelink": [
+        Figure("sidelink.prr_near", "Sidelink reception", "%",
+               "Share that a radio received of the messages generated {near}."),
+        Figure("sidelink.cbr", "Sidelink busy ratio", "%",
+               "Share of the subchannels that a radio sensed above −94 dBm."),
+        Figure("sidelink.messages_per_s", "Message rate", "per second",
+               "Messages that a radio sent."),
+        *_broadcast("sidelink", "messages", "radio"),
     ],
 }
 # fmt: on
@@ -146,6 +187,7 @@ GROUPS: dict[str, list[Figure]] = {
 _ANY_RUN = {"near": f"within statistics.near_m {SAME_CHANNEL}", "users": "the users that asked"}
 _BY_DISTANCE = {
     "vanet.prr_by_distance": f"Share of the frames received at {{}} m, {SAME_CHANNEL}.",
+    "sidelink.prr_by_distance": "Share of the messages received at {} m.",
     "cellular.packets.prr_by_distance": "Share delivered of the packets settled on links of {} m.",
 }
 
@@ -163,16 +205,17 @@ _HEADLINE = (
     "vanet.cbr",
     "vanet.age_ms",
 )
+_BROADCAST_HEADLINE = (
+    *("prr_near", "range_90_m", "latency_ms", "age_ms"),
+    *("reception_gap_ms", "reception_gap_p99_ms", "cbr", "throughput_mbps"),
+)
 # Without packets these have no data, and give up their places in the headline.
 _STAND_INS = {
     "cellular.packets.delivery_ratio": "cellular.active_share",
     "cellular.packets.latency_ms": "cellular.fairness",
 }
-_WHERE_IN_USE = ("lbt.failed_share", "cellular.harm_estimate")
-_HEADLINE_LABELS = {
-    "cellular.packets.latency_ms": "Cellular latency",
-    "vanet.age_ms": "VANET age of information",
-}
+_OF_SOME_SCHEMES = ("lbt.failed_share", "cellular.harm_estimate")
+_NAMES = {"cellular": "Cellular", "vanet": "VANET", "sidelink": "Sidelink"}
 
 
 class Row(NamedTuple):
@@ -185,18 +228,24 @@ class Row(NamedTuple):
 def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
     near_m = " or ".join(dict.fromkeys(f"{s.setting('statistics.near_m'):g}" for s in subjects))
     channel = max(same_channel(s.setting("vanet.channel_weights")) for s in subjects)
-    words = {"near": f"within {near_m} m{channel}", "users": _users_that_asked(subjects)}
-    return {
-        title: [
-            Row(
-                figure._replace(meaning=figure.meaning.format(**words)),
-                [figure.of(subject) for subject in subjects],
-            )
-            for figure in figures
-            if figure.key not in _WHERE_IN_USE or any(map(figure.of, subjects))
-        ]
+    words = {"near": f"within {near_m} m", "users": _users_that_asked(subjects)}
+    shown = {None}.union(*(subject.technologies for subject in subjects))
+
+    def is_shown(figure: Figure) -> bool:
+        if figure.key in _OF_SOME_SCHEMES:
+            return any(subject.figure(figure.key) is not None for subject in subjects)
+        return figure.technology in shown
+
+    def row(figure: Figure) -> Row:
+        own = words | {"near": words["near"] + channel * (figure.technology == "vanet")}
+        values = [figure.of(subject) for subject in subjects]
+        return Row(figure._replace(meaning=figure.meaning.format(**own)), values)
+
+    groups = {
+        title: [row(figure) for figure in figures if is_shown(figure)]
         for title, figures in GROUPS.items()
     }
+    return {title: rows for title, rows in groups.items() if rows}
 
 
 def _users_that_asked(subjects: Sequence[Subject]) -> str:
@@ -219,16 +268,34 @@ def meaning_of(key: str) -> str | None:
         for figure in figures:
             if figure.key == key:
                 unit = " Per cycle." if figure.unit.endswith("per cycle") else ""
-                return figure.meaning.format(**_ANY_RUN) + unit
+                meaning = figure.meaning.format(**_ANY_RUN) + unit
+                return meaning.replace(f" {SAME_CHANNEL}", "") if group == "sidelink" else meaning
     return None
 
 
 def headline(groups: dict[str, list[Row]]) -> list[Row]:
     rows = {row.figure.key: row for group in groups.values() for row in group}
-    chosen = [rows[key if any(rows[key].values) else _STAND_INS.get(key, key)] for key in _HEADLINE]
-    if len(chosen[0].values) > 1:  # the meaning can name only one run's number
-        chosen.insert(1, rows["cellular.asking_users"])
-    return [
-        Row(figure._replace(label=_HEADLINE_LABELS.get(figure.key, figure.label)), values)
-        for figure, values in chosen
-    ]
+    keys = []
+    if "cellular.users" in rows:
+        keys += [key for key in _HEADLINE if key in rows]
+        keys = [key if _has_data(rows[key]) else _STAND_INS.get(key, key) for key in keys]
+        if len(rows[keys[0]].values) > 1:  # the meaning can name only one run's number
+            keys.insert(1, "cellular.asking_users")
+    for technology in ["sidelink"] if keys else ["vanet", "sidelink"]:
+        keys += [f"{technology}.{name}" for name in _BROADCAST_HEADLINE]
+    chosen = [rows[key] for key in keys if key in rows]
+    if len({row.figure.technology for row in chosen}) == 1:
+        return chosen
+    return [Row(_with_technology(figure), values) for figure, values in chosen]
+
+
+def _has_data(row: Row) -> bool:
+    return any(value not in (None, NOT_IN_IT) for value in row.values)
+
+
+def _with_technology(figure: Figure) -> Figure:
+    """Out of its group, a label that all technologies have must say whose it is."""
+    name = _NAMES[figure.technology or ""]
+    if figure.label.startswith(name) or (name == "Cellular" and "packets" not in figure.key):
+        return figure
+    return figure._replace(label=f"{name} {figure.label[0].lower()}{figure.label[1:]}")

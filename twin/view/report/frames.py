@@ -10,6 +10,7 @@ import polars as pl
 from twin.record import layout
 from twin.record.reader import scan_parts
 from twin.view.asking import asking
+from twin.view.collisions import WINDOW_S, last_window
 from twin.view.palette import ROLES
 from twin.view.report.packing import pack, tenths
 from twin.view.report.streets import origin_m
@@ -18,7 +19,7 @@ from twin.view.report.subject import Subject
 MAX_FRAMES = 300
 _MAX_CYCLES = 10  # of a frame that is cut to one duty cycle
 _ROW_BYTES = 14  # roughly, once packed: only a first guess rests on it
-_TABLES = ("vehicles", "allocations", "cycles")
+_TABLES = ("vehicles", "allocations", "cycles", "sidelink")
 
 
 class Frames(NamedTuple):
@@ -73,7 +74,9 @@ class _FrameReader:
         )
         pairs = pairs.sort("cycle", "cell", "subframe", "subchannel", maintain_order=True)
 
-        named = [vehicles["vehicle"], vehicles["peer"], pairs["vehicle"], pairs["receiver"]]
+        sent = self._sidelink(step)
+
+        named = [*vehicles["vehicle", "peer"], *pairs["vehicle", "receiver"], sent["vehicle"]]
         ids = pl.concat(named).drop_nulls().unique(maintain_order=True)
 
         def number(column: str) -> pl.Expr:
@@ -111,7 +114,17 @@ class _FrameReader:
                 else pl.lit(None, pl.Int32),
                 radius=tenths(pl.when(band="unlicensed").then("radius_m")),
             ),
+            "sidelink": sent.drop("step", "time_s", "slot").with_columns(vehicle=number("vehicle")),
         }
+
+    def _sidelink(self, step: int) -> pl.DataFrame:
+        """The window that ends with the step. After a short one, it reaches into earlier steps."""
+        manifest = self._subject.run.manifest
+        steps = math.ceil(WINDOW_S / (manifest.get("step_s") or WINDOW_S) - 1e-6)
+        rows = self._scan("sidelink", step, earlier_parts=int(steps > 1))
+        rows = rows.filter(pl.col("step").is_between(step - steps + 1, step))
+        slot_us = manifest.get("derived", {}).get("sidelink", {}).get("slot_us", 1000)
+        return last_window(rows.collect(), slot_us)
 
     def _asked(self, step: int, vehicles: pl.DataFrame, kept: pl.DataFrame) -> pl.Series:
         """For each vehicle a digit per kept cycle: 1 if it had something to send."""

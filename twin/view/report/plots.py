@@ -23,6 +23,7 @@ class Curve(NamedTuple):
     main: bool = True
     dash: str = "solid"
     samples: Sequence[int | None] = ()  # behind each point: shown on hover
+    halves: Sequence[float | None] = ()  # of the 95 % intervals
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,11 @@ class Chart:
     kind: str = "lines"  # or over_time, points, steps, bars, rows (horizontal bars)
     x_axis: dict[str, Any] = field(default_factory=dict)
     y_axis: dict[str, Any] = field(default_factory=dict)
+    technologies: tuple[str, ...] = ("cellular",)  # a run with none of them has no part in it
     guide: tuple[str, str, str] | None = None  # a line: axis, the setting that places it, label
+
+    def is_about(self, totals: Totals) -> bool:
+        return not totals.subject.technologies.isdisjoint(self.technologies)
 
 
 def figure(chart: Chart, runs: Sequence[Totals]) -> dict[str, Any] | None:
@@ -68,7 +73,7 @@ def time_title(compares: bool) -> str:
 
 def _traces(chart: Chart, totals: Totals, compares: bool) -> Iterable[dict[str, Any]]:
     subject = totals.subject
-    curves = list(chart.curves(totals))
+    curves = list(chart.curves(totals)) if chart.is_about(totals) else []
     for curve in (curve for curve in curves if curve.main or not compares):
         x, y = list(curve.x), [_rounded(value) for value in curve.y]
         if all(value is None for value in y):
@@ -85,7 +90,13 @@ def _traces(chart: Chart, totals: Totals, compares: bool) -> Iterable[dict[str, 
         # plotly reads tags in names, and TeX between dollar signs.
         name = html.escape(name, quote=False).replace("$", "&#36;")
         trace = {"name": name, "x": x, "y": y} | _style(chart.kind, colour, dash, x, y)
-        if curve.samples:
+        if any(curve.halves):
+            bars = {"array": list(map(_rounded, curve.halves)), "thickness": 1, "width": 2}
+            if chart.kind == "rows":  # a label would lie under the interval
+                trace |= {"error_x": bars | {"color": _GUIDE}, "texttemplate": ""}
+            else:
+                trace["error_y"] = bars | {"color": colour}
+        elif curve.samples:
             trace |= {"customdata": curve.samples, "hovertemplate": "%{y:.1f} % of %{customdata:,}"}
         yield trace
 

@@ -26,7 +26,7 @@ def settings(subjects: Sequence[Subject]) -> list[Setting]:
     rows = []
     for key in dict.fromkeys(key for subject in subjects for key in subject.config):
         values = [_show(each.config[key]) if key in each.config else NO_DATA for each in subjects]
-        origins = [each.run.manifest.get("origins", {}).get(key, "default") for each in subjects]
+        origins = [each.origins.get(key, "default") for each in subjects]
         rows.append(
             Setting(
                 key,
@@ -59,6 +59,8 @@ def changed_files(subjects: Sequence[Subject]) -> list[str]:
 def _how_made(subject: Subject) -> dict[str, str]:
     manifest = subject.run.manifest
     derived = manifest.get("derived", {})
+    cellular = derived if "cellular" in subject.technologies else {}
+    pool = derived.get("sidelink", {}) if "sidelink" in subject.technologies else {}
     made = {
         "command": shlex.join(manifest.get("command", [])) or None,
         "status": subject.run.status,
@@ -66,8 +68,12 @@ def _how_made(subject: Subject) -> dict[str, str]:
         "wall time (s)": subject.figure("timing.wall_s"),
         "seed in force": manifest.get("seed"),
         "SUMO step (s)": manifest.get("step_s"),
-        "λ in force (1/m²)": derived.get("penalty_per_m2"),
-        "interference radius without fading (m)": derived.get("radius_m"),
+        "λ in force (1/m²)": cellular.get("penalty_per_m2"),
+        "interference radius without fading (m)": cellular.get("radius_m"),
+        "sidelink MCS": pool.get("mcs"),
+        "subchannels of a sidelink message": pool.get("subchannels_per_message"),
+        "resource blocks of a subchannel": pool.get("subchannel_blocks"),
+        "reservation period (ms)": pool.get("period_ms"),
         "buildings that block radio": derived.get("buildings"),
         **manifest.get("versions", {}),
     }

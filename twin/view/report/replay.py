@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from twin.view import palette
+from twin.view.collisions import slots_in_window
 from twin.view.report.frames import Frames, pack_frames
 from twin.view.report.packing import pack
 from twin.view.report.streets import origin_m, pack_streets
@@ -16,6 +17,7 @@ _STREETS_SHARE = 0.4
 
 def colours() -> dict[str, Any]:
     groups = {"states": palette.STATES, "roles": palette.ROLES, "duty": palette.DUTY}
+    groups["collisions"] = palette.COLLISIONS
     return {
         **{
             group: {name: swatch._asdict() for name, swatch in swatches.items()}
@@ -41,13 +43,24 @@ def describe(totals: Totals) -> dict[str, Any]:
     subject, run = totals.subject, totals.subject.run
     west_m, south_m = origin_m(run)
     bounds_m = run.manifest.get("bounds_m") or (west_m, south_m) * 2
+    has_cells = "cellular" in subject.technologies
+    pool = (
+        run.manifest.get("derived", {}).get("sidelink")
+        if "sidelink" in subject.technologies
+        else None
+    )
     return {
         "name": subject.name,
+        "technologies": sorted(subject.technologies),
+        "pool": pool and pool | {"slots": slots_in_window(pool["slot_us"])},
+        "near_m": subject.setting("statistics.near_m"),
         "tables": run.tables,
         "step_s": run.manifest.get("step_s") or 0,
         "bounds_m": [value - at for value, at in zip(bounds_m, (west_m, south_m) * 2, strict=True)],
         "cells_m": [
-            [round(cell["x_m"] - west_m, 1), round(cell["y_m"] - south_m, 1)] for cell in run.cells
+            [round(cell["x_m"] - west_m, 1), round(cell["y_m"] - south_m, 1)]
+            for cell in run.cells
+            if has_cells
         ],
         "subframes": subject.setting("scheduler.subframes"),
         "dedicated": subject.setting("radio.dedicated_subchannels"),
@@ -93,24 +106,27 @@ def replays(subjects: Sequence[Subject], budget_bytes: int) -> dict[str, Any]:
 def _note(subject: Subject, frames: Frames, all_streets: bool) -> str:
     """What the replay leaves out."""
     steps, notes = subject.run.steps, []
+    has_cells = "cellular" in subject.technologies
+    whole = frames.every_cycle or not has_cells
     if not steps:
         notes.append("No step was recorded, so there is nothing to replay.")
     elif not frames.steps and any(map(subject.has, ("vehicles", "allocations", "cycles"))):
         notes.append("Not even one frame fits in this file: compare fewer runs at a time.")
-    elif frames.stride > 1 or not frames.every_cycle:
+    elif frames.stride > 1 or not whole:
         kept = "every step"
         if frames.stride > 1:
             kept = f"{len(frames.steps):,} of {steps:,} steps, one in {frames.stride:,}"
         notes.append(
             f"Thinned out to keep the file small: the replay holds {kept}"
-            f"{'' if frames.every_cycle else ', with the cycles of up to one duty cycle from each'}"
+            f"{'' if whole else ', with the cycles of up to one duty cycle from each'}"
             ". Figures and charts cover the whole run."
         )
     elif frames.steps:
-        notes.append(f"The replay holds every cycle of all {steps:,} steps.")
+        every_cycle = "every cycle of " * has_cells
+        notes.append(f"The replay holds {every_cycle}all {steps:,} steps.")
     if not all_streets:
         notes.append("The smallest buildings and lanes are left out, to keep the file small.")
-    if subject.has("vehicles") and not subject.tells_who_asked:
+    if has_cells and subject.has("vehicles") and not subject.tells_who_asked:
         older = not subject.stores("vehicles", "asking_cycles")
         cause = (
             "this older run did not record it"

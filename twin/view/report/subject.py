@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from twin.config import KEYS, flatten
 from twin.record import Run
@@ -19,14 +19,50 @@ _NEEDED_FOR = {
     "duty_cycles": "the sharing timeline",
     "packets": "the distribution of latency",
     "users": "the distribution of throughput",
+    "sidelink": "the sidelink's resource grid and collisions",
 }
+# The tables and facts that concern one technology alone.
+_ONLY_OF = {"sidelink": "sidelink"} | dict.fromkeys(
+    ("allocations", "cycles", "duty_cycles", "scheduler", "coexistence", "cells"), "cellular"
+)
+_SIDELINK_KIND = "sidelink.standard", "sidelink.selection"
+
+
+class Estimate(NamedTuple):
+    """A mean over seeds, and half its 95 % interval."""
+
+    mean: float
+    half: float | None = None
+    seeds: int = 1
+
+    @property
+    def low(self) -> float:
+        return self.mean - (math.inf if self.half is None else self.half)
+
+    @property
+    def high(self) -> float:
+        return self.mean + (math.inf if self.half is None else self.half)
 
 
 class Subject:
-    """Settings and figures are by dotted key, as stored: a folder of another release opens too."""
+    """Settings and figures are by dotted key, as stored: a folder of another release opens too.
 
-    def __init__(self, run: Run, name: str, place: int) -> None:
-        self.run, self.name = run, name
+    Args:
+        estimates: For a run that stands for several seeds, the figures over all of them.
+        origins: Where each setting came from, if the run itself does not know.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        name: str,
+        place: int,
+        estimates: Mapping[str, Estimate] | None = None,
+        origins: Mapping[str, str] | None = None,
+    ) -> None:
+        self.run, self.name, self._estimates = run, name, estimates
+        self.origins = origins or run.manifest.get("origins", {})
+        self.technologies = wording.technologies(run.config.get("roles", {}), run.summary)
         self.lap, colour = divmod(place, len(_LINE_COLOURS))  # later laps get other dashes
         self.colour = _LINE_COLOURS[colour]
         self.config = flatten(run.config)
@@ -39,6 +75,12 @@ class Subject:
         """A value of the summary; None where there is no data."""
         value = self._figures.get(key)
         return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    def estimate(self, key: str, own: Any) -> Estimate | None:
+        """A figure over the seeds, where there are such; else `own`, this run's value."""
+        if self._estimates is not None:
+            return self._estimates.get(key)
+        return Estimate(own) if isinstance(own, int | float) else None
 
     def figures_under(self, prefix: str) -> dict[str, Any]:
         keys = [key for key in self._figures if key.startswith(f"{prefix}.")]
@@ -86,13 +128,21 @@ class Subject:
             "preset": self.setting("preset"),
             "scheduler": Path(self.setting("scheduler.name")).name,
             "coexistence": Path(self.setting("coexistence.scheme")).name,
+            "sidelink": wording.sidelink_kind(*map(self.setting, _SIDELINK_KIND)),
             "vehicles": None if vehicles is None else f"{vehicles:,.0f}",
             "equipped": None if equipped is None else f"{100 * equipped:.1f} %",
             "cells": self.figure("cells"),
             "simulated": None if simulated_s is None else f"{simulated_s:,g} s",
             "seed": seed,
         }
-        return {label: str(value) for label, value in facts.items() if value is not None}
+        return {
+            label: str(value)
+            for label, value in facts.items()
+            if value is not None and self._is_about_it(label)
+        }
+
+    def _is_about_it(self, name: str) -> bool:
+        return name not in _ONLY_OF or _ONLY_OF[name] in self.technologies
 
     def warnings(self) -> Iterator[str]:
         """What a reader must know before trusting the figures."""
@@ -105,11 +155,15 @@ class Subject:
             yield f"{self.name} has no vehicles, so there is nothing to measure."
         keys = "statistics.margin_m", "vanet.second_network_load"
         if left_out := " and ".join(wording.left_out(*map(self.setting, keys))):
-            yield f"In {self.name}, VANET's reception, age and busy ratio leave out {left_out}."
+            yield f"In {self.name}, broadcast reception, age and busy ratio leave out {left_out}."
 
     def gaps(self) -> str | None:
         """The tables that the run did not store, and what the page lacks for it."""
-        missing = [f"{table} ({use})" for table, use in _NEEDED_FOR.items() if not self.has(table)]
+        missing = [
+            f"{table} ({use})"
+            for table, use in _NEEDED_FOR.items()
+            if self._is_about_it(table) and not self.has(table)
+        ]
         return ", ".join(missing) or None
 
 

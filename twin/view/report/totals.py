@@ -7,6 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from twin.results.tables import SCHEMAS
+from twin.view.collisions import COLLISION, WINDOW_S
 from twin.view.report.subject import Subject
 
 MAX_POINTS = 400  # of a curve over time
@@ -47,13 +48,24 @@ class Totals:
     @cached_property
     def clock(self) -> Clock:
         duty_s = self.subject.duty_cycle_s
-        for table, column in (("cycles", "time_s"), ("duty_cycles", "start_s")):
+        for table, column, unit_s in (
+            ("cycles", "time_s", duty_s),
+            ("duty_cycles", "start_s", duty_s),
+            ("sidelink", "time_s", WINDOW_S),
+        ):
             times = self._scan(table).select(column)
             if (first := times.head(1).collect()).height:
                 span_s = times.tail(1).collect().item() - first.item()
-                duty_cycles = math.floor(span_s / duty_s + 1e-6) + 1
-                return Clock(first.item(), math.ceil(duty_cycles / MAX_POINTS) * duty_s)
+                units = math.floor(span_s / unit_s + 1e-6) + 1
+                return Clock(first.item(), math.ceil(units / MAX_POINTS) * unit_s)
         return Clock(0.0, duty_s)
+
+    @cached_property
+    def collisions(self) -> pl.DataFrame:
+        """By `bin` and `is_new`: the sidelink's transmissions, and those with each collision."""
+        kinds = {kind: COLLISION.eq(kind).sum() for kind in ("near", "far")}
+        sent = self._scan("sidelink").group_by("is_new", bin=self.clock.bin_of("time_s"))
+        return _collect(sent.agg(sent=pl.len(), **kinds))
 
     @cached_property
     def over_time(self) -> pl.DataFrame:

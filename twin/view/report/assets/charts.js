@@ -67,6 +67,7 @@ function timelineFigure(run, rows) {
 
 async function drawTimeline(run, place) {
   const figure = document.getElementById(`timeline-${place}`);
+  if (!figure) return;
   const [node, select] = [figure.querySelector(".chart"), figure.querySelector("select")];
   if (!node) return;
   const rows = rowsOf(await unpack(run.timeline));

@@ -3,7 +3,8 @@
 const STATES = { ...PALETTE.states, unknown: PALETTE.unknown_state };
 const WITHOUT_RESOURCE = ["quiet", "unknown", "waiting"];
 const STATE_ORDER = [...WITHOUT_RESOURCE, "failed", "dedicated", "unlicensed"]; // a user shows its best
-const NO_FRAME = { time_s: null, vehicles: [], cycles: [], opening: 0, cells: [], pairs: [] };
+const COLLISIONS = ["clear", "far", "near"]; // a sidelink radio shows its worst
+const NO_FRAME = { time_s: null, vehicles: [], cycles: [], opening: 0, cells: [], pairs: [], sent: [] };
 
 async function loadFrame(run, place) {
   if (place < 0) return NO_FRAME;
@@ -25,7 +26,12 @@ async function loadFrame(run, place) {
     pair.vehicle.cell ??= pair.cell;
     if (pair.receiver) pair.receiver.cell ??= pair.cell;
   }
-  return { ...frame, vehicles, pairs, cycles: rowsOf(frame.cycles), cells: rowsOf(frame.cells) };
+  const sent = rowsOf(frame.sidelink);
+  for (const each of sent) {
+    const vehicle = (each.vehicle = vehicles[each.vehicle]);
+    if (COLLISIONS.indexOf(each.collision) > COLLISIONS.indexOf(vehicle.collision)) vehicle.collision = each.collision;
+  }
+  return { ...frame, vehicles, pairs, sent, cycles: rowsOf(frame.cycles), cells: rowsOf(frame.cells) };
 }
 
 /** The frame's cycle at `place`. Sets each transmitter's state and disc to those of that cycle. */
@@ -42,7 +48,7 @@ function cycleOf(run, frame, place) {
     vehicle.radius_m = Math.max(vehicle.radius_m, radius / 10);
   }
   const cells = new Map(frame.cells.filter((row) => row.cycle === cycle).map((row) => [row.cell, row]));
-  return { cycle, time_s, pairs, cells, vehicles: frame.vehicles };
+  return { cycle, time_s, pairs, cells, vehicles: frame.vehicles, sent: frame.sent };
 }
 
 function stateWithoutResource(run, vehicle, place) {
@@ -70,13 +76,14 @@ function pairTable(pairs, heads, lead) {
   return table([...heads, ...link, "SINR", ...(planned ? ["planned"] : []), "outcome"], pairs.map(cells));
 }
 
-function describeVehicle(vehicle) {
+function describeVehicle(run, vehicle) {
   const facts = [
     PALETTE.roles[vehicle.role]?.label,
     vehicle.peer && `paired with ${vehicle.peer.id}`,
-    vehicle.cell !== null && `cell ${vehicle.cell}`,
+    has(run, "cellular") && vehicle.cell !== null && `cell ${vehicle.cell}`,
     vehicle.channel !== null && `channel ${vehicle.channel}`,
     STATES[vehicle.state]?.label,
+    PALETTE.collisions[vehicle.collision]?.label,
   ];
   return element("p", element("b", vehicle.id), ...facts.filter(Boolean).map((fact) => ` · ${fact}`));
 }

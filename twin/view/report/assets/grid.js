@@ -2,6 +2,13 @@
 
 const GRID_MARGIN = { left: 44, bottom: 34 };
 
+function addToSvg(svg, tag, attributes, text = "") {
+  const node = document.createElementNS(svg.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return svg.appendChild(node);
+}
+
 class ResourceGrid {
   /** `on` has point(pairs) and pick(vehicle). */
   constructor(svg, on) {
@@ -13,7 +20,7 @@ class ResourceGrid {
     });
     // Not "click": while the replay plays, the bar is replaced between press and release.
     svg.addEventListener("pointerdown", (event) => on.pick(event.target.pair?.vehicle));
-    new ResizeObserver(() => this.view && this.show(this.view)).observe(svg.parentNode);
+    new ResizeObserver(() => this.view && this.show(this.view)).observe(svg.closest(".card"));
   }
 
   show(view) {
@@ -42,11 +49,8 @@ class ResourceGrid {
     return (run.dedicated + run.unlicensed - subchannel) * this.height;
   }
 
-  add(tag, attributes, text = "") {
-    const node = document.createElementNS(this.svg.namespaceURI, tag);
-    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    node.textContent = text;
-    return this.svg.appendChild(node);
+  add(tag, attributes, text) {
+    return addToSvg(this.svg, tag, attributes, text);
   }
 
   drawFrame() {

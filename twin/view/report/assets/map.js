@@ -75,10 +75,14 @@ class StreetMap {
     this.on.move({ x: x + (px - this.width / 2) * shift, y: y - (py - this.height / 2) * shift, scale: next });
   }
 
-  reveal(vehicle) {
+  shows(vehicle) {
+    if (!this.camera) return true;
     const [px, py] = this.toScreen(vehicle.x, vehicle.y);
-    if (px > 0 && px < this.width && py > 0 && py < this.height) return;
-    this.on.move({ ...this.camera, x: vehicle.x, y: vehicle.y });
+    return px > 0 && px < this.width && py > 0 && py < this.height;
+  }
+
+  reveal(vehicle) {
+    if (!this.shows(vehicle)) this.on.move({ ...this.camera, x: vehicle.x, y: vehicle.y });
   }
 
   listen() {
@@ -139,7 +143,7 @@ class StreetMap {
     pen.font = `600 11px ${getComputedStyle(canvas).fontFamily}`;
     pen.lineJoin = "round";
     this.shown = this.view.cycle.vehicles.filter(({ onMap, state, role }) =>
-      onMap && (WITHOUT_RESOURCE.includes(state) ? LAYERS.waiting : state || role === "v2v_rx" || LAYERS.others));
+      onMap && (WITHOUT_RESOURCE.includes(state) ? LAYERS.waiting : state || role === "v2v_rx" || role === "sidelink" || LAYERS.others));
     if (LAYERS.discs) this.drawDiscs();
     this.drawLinks();
     this.drawVehicles();
@@ -231,8 +235,13 @@ class StreetMap {
       this.paint(this.shapes(vehicles, "circle", () => radius), { fill, stroke, width: 0.5 });
     };
     for (const role of [...PALETTE.role_names].reverse()) {
-      const vehicles = this.shown.filter((each) => !each.state && each.role === role);
-      draw(vehicles, PALETTE.roles[role].colour, 0.7 * size, role === "none" && "#555555");
+      const vehicles = this.shown.filter((each) => !each.state && !each.collision && each.role === role);
+      const radius = (has(this.view.run, "cellular") ? 0.7 : 0.9) * size;
+      draw(vehicles, PALETTE.roles[role].colour, radius, role === "none" && "#555555");
+    }
+    for (const collision of COLLISIONS) {
+      const vehicles = this.shown.filter((each) => each.collision === collision);
+      draw(vehicles, PALETTE.collisions[collision].colour, (collision === "near" ? 1.25 : 0.9) * size, "white");
     }
     for (const state of STATE_ORDER) {
       const vehicles = this.shown.filter((each) => each.state === state);

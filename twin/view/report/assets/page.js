@@ -4,6 +4,7 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const REPLAYS = JSON.parse(document.getElementById("replays").textContent);
 const PALETTE = DATA.palette;
 const RUNS = DATA.runs.map((run, place) => ({ ...run, ...REPLAYS.runs[place] }));
+const has = (run, technology) => run.technologies.includes(technology);
 
 /** The inverse of packing.py's `pack`. */
 async function unpack(packed) {

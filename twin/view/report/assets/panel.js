@@ -4,17 +4,18 @@ class Panel {
   constructor(replay, place) {
     const node = document.getElementById("panel").content.firstElementChild.cloneNode(true);
     document.getElementById("panels").append(node);
-    Object.assign(this, { replay, part: (selector) => node.querySelector(selector) });
+    Object.assign(this, { replay, node, part: (selector) => node.querySelector(selector) });
     const pick = (vehicle) => replay.pick(vehicle?.id ?? null);
     const chooseCell = (cell) => replay.chooseCell(this, cell);
     const move = (camera) => replay.move(this, camera);
-    const hover = (event, vehicle) => (vehicle ? tooltip.show(event, describeVehicle(vehicle)) : tooltip.hide());
+    const hover = (event, vehicle) => (vehicle ? tooltip.show(event, describeVehicle(this.run, vehicle)) : tooltip.hide());
     const point = (pairs) => {
       const view = this.map.view;
       if (view && view.pointedAt[0] !== pairs[0]) this.map.show({ ...view, pointedAt: pairs });
     };
     this.map = new StreetMap(this.part("canvas"), { pick, chooseCell, move, hover });
     this.grid = new ResourceGrid(this.part(".grid"), { pick, point });
+    this.pool = new PoolGrid(this.part(".pool"), { pick, point });
 
     this.part(".zoom-in").onclick = () => this.map.zoom(1.6);
     this.part(".zoom-out").onclick = () => this.map.zoom(1 / 1.6);
@@ -38,6 +39,10 @@ class Panel {
     Object.assign(this, { run, cell: null, frame: NO_FRAME, loaded: null });
     this.times_s = run.steps.map((step) => Number((step * run.step_s).toFixed(6)));
     fillSelect(this.part(".cell"), run.cells_m.map((_, cell) => `cell ${cell}`));
+    this.part(".of-cell").hidden = !has(run, "cellular");
+    this.part(".of-pool").hidden = !run.pool;
+    this.part(".resources").hidden = !has(run, "cellular") && !run.pool;
+    this.node.classList.toggle("map-only", this.part(".resources").hidden);
   }
 
   /** Unpack the last frame at or before this time of the recording. Returns what shows it. */
@@ -63,6 +68,7 @@ class Panel {
     this.map.show(view);
     this.part(".grid").toggleAttribute("hidden", !run.tables.includes("allocations"));
     this.grid.show(view);
+    this.drawPool();
     this.part(".cell").value = cell;
     this.part(".clock").textContent = [
       cycle.time_s !== null && `${cycle.time_s.toFixed(run.subframes % 10 ? 3 : 2)} s`,
@@ -72,7 +78,16 @@ class Panel {
     const roads = streets.lanes.size ? "" : " The run holds no road network.";
     this.part(".thinning").textContent = run.note + roads;
     this.part(".state").textContent = describeCell(run, cycle, cell);
-    this.part(".picked").replaceChildren(...describePick(pickedId, picked, own));
+    this.part(".picked").replaceChildren(...describePick(view, pickedId, own));
+  }
+
+  /** It follows the map's view, as one resource is used again and again across a town. */
+  drawPool() {
+    const view = this.map.view;
+    if (!view?.run.pool) return;
+    const [sent, text] = sentInView(view.run, view.cycle, this.map);
+    this.part(".pool-state").textContent = text;
+    this.pool.show(view, sent);
   }
 
   /** The cell of the panel beside this one, or else the busiest. */
@@ -103,14 +118,21 @@ function describeCell(run, cycle, cell) {
   return sentences.join(" ");
 }
 
-function describePick(id, vehicle, pairs) {
+function describePick({ run, cycle, picked: vehicle }, id, pairs) {
   if (id === null) {
-    const hint = element("p", "Each bar is one user's transmission; a diamond marks V2I, to the base "
-      + "station. Point at a resource for its users and their SINR. Click a bar or a vehicle to follow it.");
+    const hint = element("p", "Each bar is one transmission. ",
+      has(run, "cellular") ? "A diamond marks V2I, to the base station. " : "",
+      run.pool ? "A white dot marks the first use of a newly selected resource. " : "",
+      "Point at a resource for its users and how they fared. Click a bar or a vehicle to follow it.");
     hint.className = "muted";
     return [hint];
   }
   if (!vehicle) return [element("p", element("b", id), " is not on the road at this time.")];
   const where = (pair) => [pair.subframe, `${pair.subchannel} (${pair.band})`];
-  return [describeVehicle(vehicle), pairs.length ? pairTable(pairs, ["subframe", "subchannel"], where) : ""];
+  const sent = cycle.sent.filter((each) => each.vehicle === vehicle);
+  return [
+    describeVehicle(run, vehicle),
+    pairs.length ? pairTable(pairs, ["subframe", "subchannel"], where) : "",
+    ...sent.flatMap((each) => describeSent(run, withRivals(each, cycle.sent))),
+  ];
 }

@@ -80,9 +80,10 @@ class Replay {
 
   move(panel, camera) {
     tooltip.hide();
-    for (const { map } of this.alike(panel)) {
-      map.camera = camera;
-      map.draw();
+    for (const each of this.alike(panel)) {
+      each.map.camera = camera;
+      each.map.draw();
+      each.drawPool();
     }
   }
 
@@ -115,10 +116,18 @@ function drawLegend(legend, redraw) {
     return element("label", box, label);
   };
   const role = (name) => key("circle", PALETTE.roles[name], 4);
+  const any = (technology) => RUNS.some((run) => has(run, technology));
+  const others = ["vanet"].filter(any).concat("none").map(role);
+  if (any("sidelink")) {
+    const collisions = COLLISIONS.map((collision) => key("circle", PALETTE.collisions[collision]));
+    legend.append(element("b", "Sidelink senders"), ...collisions, element("hr"));
+  }
+  if (!any("cellular")) return legend.append(element("b", any("sidelink") ? "Others" : "Vehicles"), ...others);
+  const cellular = RUNS.filter((run) => has(run, "cellular"));
   const states = ["dedicated", "unlicensed", "failed"];
-  if (RUNS.some((run) => run.tells_who_asked)) states.push("waiting", "quiet");
-  if (RUNS.some((run) => !run.tells_who_asked)) states.push("unknown");
-  const stateless = RUNS.some((run) => !run.tables.includes("allocations"));
+  if (cellular.some((run) => run.tells_who_asked)) states.push("waiting", "quiet");
+  if (cellular.some((run) => !run.tells_who_asked)) states.push("unknown");
+  const stateless = cellular.some((run) => !run.tables.includes("allocations"));
   legend.append(
     element("b", "Cellular senders"),
     ...states.map((state) => key("circle", STATES[state])),
@@ -126,7 +135,8 @@ function drawLegend(legend, redraw) {
     ...(stateless ? ["v2i", "v2v_tx"].map(role) : []),
     element("hr"),
     element("b", "Others"),
-    ...["v2v_rx", "v2v_idle", "vanet", "none"].map(role),
+    ...["v2v_rx", "v2v_idle"].map(role),
+    ...others,
     key(PALETTE.station_shape, PALETTE.base_station, 7.5),
     key("circle", { colour: `${PALETTE.disc.colour}30`, label: `${PALETTE.disc.label} of an unlicensed user` }, 7),
     element("hr"),
