@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from twin.errors import ParameterError, StoppedByUser, SumoError, TwinError
 
 if TYPE_CHECKING:
+    from twin.applications.application import Application, Message, Station
     from twin.config import Settings, resolve
     from twin.controller.problem import Allocation, Problem
     from twin.controller.sharing.own import Sensed
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Application",
+    "Message",
     "ParameterError",
     "Problem",
     "Run",
     "Sensed",
     "Settings",
     "Simulation",
+    "Station",
     "StoppedByUser",
     "SumoError",
     "TwinError",
@@ -44,11 +48,14 @@ __all__ = [
 
 _HOMES = {
     "Allocation": "twin.controller.problem",
+    "Application": "twin.applications.application",
+    "Message": "twin.applications.application",
     "Problem": "twin.controller.problem",
     "Run": "twin.record",
     "Sensed": "twin.controller.sharing.own",
     "Settings": "twin.config",
     "Simulation": "twin.simulation",
+    "Station": "twin.applications.application",
     "compare": "twin.study.comparison",
     "export": "twin.record",
     "load": "twin.record",

@@ -11,6 +11,8 @@ from typing import Any, Self
 
 import polars as pl
 
+from twin.applications.host import Host
+from twin.applications.loading import Given, application_name, load_application
 from twin.config import Settings, resolve
 from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
@@ -31,6 +33,7 @@ from twin.results.frames import Frames
 from twin.results.places import places_table
 from twin.results.step import StepResult
 from twin.results.summary import Summary
+from twin.results.tables import RECORDED
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
 from twin.traffic.sumo.outputs import Outputs
 
@@ -55,7 +58,9 @@ class Simulation:
         scenario: `urban`, `freeway`, a path, or whole Settings.
         scheduler: A scheduler's name, or a function from a Problem to an allocation.
         scheme: A sharing scheme's name, or a function from a Sensed to a channel and a share.
-        lookahead: Let SUMO step ahead while the radio works. It can then not be steered.
+        app: A twin.Application: the class, an object of it, or FILE.py:Class.
+        lookahead: Let SUMO step ahead while the radio works, unless the application steers.
+            It can then not be steered.
         gui: Run in sumo-gui.
         sumo_log: A file for all that SUMO prints.
         sumo_outputs: A folder for the scenario's own outputs, in place of where it says.
@@ -73,6 +78,7 @@ class Simulation:
         *,
         scheduler: str | Scheduler | None = None,
         scheme: str | Policy | None = None,
+        app: Given = None,
         lookahead: bool = False,
         gui: Gui | None = None,
         sumo_log: Path | None = None,
@@ -82,14 +88,17 @@ class Simulation:
         **options: Any,
     ) -> None:
         names = {"scheduler": name_of(scheduler), "scheme": name_of(scheme)}
-        self.settings = resolve(scenario, **names, **options)
+        self.settings = resolve(scenario, **names, app=application_name(app), **options)
         check_scenario(self.settings)
         pool_of(self.settings)
         self._scheduler = scheduler_of(self.settings, scheduler if callable(scheduler) else None)
         self._policy = policy_of(self.settings, scheme if callable(scheme) else None)
+        self._application = load_application(self.settings, app)
+        self._host: Host | None = None
+        steers = self._application and self._application.application.steers
         self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
-            "lookahead": lookahead,
+            "lookahead": lookahead and not steers,
             "gui": gui,
             "log": sumo_log,
             "outputs": self._outputs,
@@ -114,6 +123,8 @@ class Simulation:
             threads = Threads(self.settings.threads)
             cleanup.callback(threads.close)
             engine = fastest_engine(parts, traffic.seed, self._scheduler, self._policy, threads)
+            if self._application:
+                engine.guest = self._host = Host(self._application, engine, traffic)
             summary = Summary(engine, traffic.step_us)
             self._state = _Started(traffic, engine, threads, Stopwatch(engine), summary)
             self._steps = steps = self._lockstep(self._state)
@@ -135,18 +146,28 @@ class Simulation:
 
     def _lockstep(self, state: _Started) -> Generator[StepResult, None, None]:
         traffic, engine = state.traffic, state.engine
+        host, end_us = self._host, 0
         frames, origin_us, asked_s = None, 0, time.perf_counter()
         for step, snapshot in enumerate(traffic):
             self._waited_for_sumo_s += time.perf_counter() - asked_s
             if frames is None:  # the radio's clock starts at the first recorded step
                 origin_us = snapshot.time_us
                 frames = Frames(engine.parts, origin_us, engine.population.ids)
+                if host:
+                    host.origin_us = origin_us
+            end_us = snapshot.time_us - origin_us + traffic.step_us
             state.threads.expect(snapshot.vehicle.size)
             radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
             state.summary.add(radio)
             self._outputs.accept()
             yield StepResult(step, snapshot.time_us / US_PER_S, radio, frames)
+            if host and host.fault:
+                raise host.fault
             asked_s = time.perf_counter()
+        if host:
+            host.end(end_us)
+            if host.fault:
+                raise host.fault
 
     @property
     def traffic(self) -> Traffic:
@@ -187,7 +208,8 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """The headline figures of the steps so far."""
-        return self._started().summary.figures()
+        figures = self._started().summary.figures()
+        return figures | {"application": self._host.figures()} if self._host else figures
 
     def sensed(self) -> list[Sensed]:
         """By cell, what a user's own scheme would be given if a duty cycle began now."""
@@ -195,6 +217,23 @@ class Simulation:
         if not isinstance(sharing, Own):
             raise ParameterError("only your own scheme senses this: give one, as scheme=function")
         return sharing.sensed()
+
+    @property
+    def roadside(self) -> dict[str, tuple[float, float]]:
+        """Where each roadside unit stands, by its id."""
+        units = self._started().engine.parts.roadside
+        return {
+            n: (x, y) for n, (x, y, _) in zip(units.ids, units.positions_m.tolist(), strict=True)
+        }
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """The labels that the application has given to stations."""
+        return self._host.marks if self._host else {}
+
+    def application_table(self) -> pl.DataFrame:
+        """What the application has recorded so far."""
+        return self._host.table() if self._host else RECORDED.to_frame()
 
     def users_table(self) -> pl.DataFrame:
         """The `users` table of the steps so far."""

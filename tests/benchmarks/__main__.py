@@ -16,6 +16,7 @@ NAMES = (
     "cluster",
     "schemes",
     "sidelink",
+    "applications",
     "ns3",
     "overlay",
 )

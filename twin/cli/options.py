@@ -39,6 +39,7 @@ Scheduler = Annotated[
         "--scheduler", "NAME", "dvrma, greedy, cluster, deadline, exact, random, FILE.py:function."
     ),
 ]
+App = Annotated[str | None, _text("--app", "FILE.py:Class", "Run your twin.Application.")]
 Backend = Annotated[str | None, _text("--backend", "libsumo|traci", "How SUMO is driven.")]
 Connect = Annotated[str | None, _text("--connect", "HOST:PORT", "Join a SUMO that you started.")]
 TraceScenario = Annotated[
@@ -56,6 +57,7 @@ _NAMED = (
     "warmup",
     "duration",
     "scheduler",
+    "app",
     "backend",
     "connect",
     "trace_scenario",

@@ -32,6 +32,7 @@ def run(
             "--screenshot", metavar="FILE.png", help="Save the last frame; implies --gui."
         ),
     ] = None,
+    app: options.App = None,
 ) -> None:
     """Simulate a scenario and record it in a run folder.
 

@@ -61,6 +61,7 @@ def _rows(run: Run) -> Rows:
             yield from _sidelink(run, figure)
         elif "sidelink" in shown:
             yield "Sidelink", "no radios"
+        yield from _programs(run, figure)
         yield (
             "Time",
             f"{figure('simulated_s', ',.1f', ' s')} simulated in "
@@ -165,6 +166,28 @@ def _sidelink(run: Run, figure: Show) -> Rows:
     )
     for left_out in wording.left_out(statistics["margin_m"], second_network_load=0):
         yield "", f"reception and busy ratio leave out {left_out}"
+
+
+def _programs(run: Run, figure: Show) -> Rows:
+    if roadside := run.summary.get("roadside"):
+        yield (
+            "Roadside",
+            f"{_count(len(roadside['units']), 'unit')}, heard by "
+            f"{figure('roadside.reached_share', '.1%')} of the vehicles with that radio, "
+            f"for {figure('roadside.covered_share', '.1%')} of their time",
+        )
+    if own := dict(run.summary.get("application") or {}):
+        messages = own.pop("messages")
+        yield (
+            "App",
+            f"{Path(run.config['application']['name']).name}: "
+            f"{_count(messages['broadcast'], 'message')}, "
+            f"{_count(messages['received'], 'reception')}"
+            + f"; {messages['refused']:,} more found a full queue"
+            * bool(messages["refused"]),
+        )
+        if own:
+            yield "", ", ".join(f"{k} {'n/a' if v is None else f'{v:g}'}" for k, v in own.items())
 
 
 def _service(technology: str, sent: str, run: Run, figure: Show) -> Rows:

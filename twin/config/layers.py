@@ -72,6 +72,7 @@ def resolve_with_origins(
     duration: float | str | None = None,
     scheduler: str | None = None,
     scheme: str | None = None,
+    app: str | None = None,
     backend: str | None = None,
     connect: str | None = None,
     trace_scenario: str | os.PathLike[str] | None = None,
@@ -106,6 +107,7 @@ def resolve_with_origins(
         "scenario.duration_s": duration,
         "scheduler.name": scheduler,
         "coexistence.scheme": scheme,
+        "application.name": app,
         "sumo.backend": backend,
         "sumo.connect": connect,
         "scenario.trace_scenario": trace_scenario,
@@ -179,7 +181,7 @@ def _check_paths(merged: _Layer) -> None:
     """Refuse a missing file that a settings file names, while its line is still known."""
     for key in ("scenario.source", "scenario.trace_scenario", *OWN_CODE_KEYS):
         name, origin, in_file = merged[key]
-        path = name.rpartition(":")[0] if key in OWN_CODE_KEYS else name
+        path = name.rpartition(":")[0] if name and key in OWN_CODE_KEYS else name
         if in_file and path and os.path.isabs(path) and not os.path.exists(path):
             hint = "" if path.isascii() else ". If its letters look wrong, save this file as UTF-8"
             raise ParameterError(

@@ -14,12 +14,12 @@ from typing import Any
 from twin.config.settings import Settings
 from twin.errors import ParameterError
 
-OWN_CODE_KEYS = ("scheduler.name", "coexistence.scheme")
+OWN_CODE_KEYS = ("scheduler.name", "coexistence.scheme", "application.name")
 
 
 def own_code(settings: Settings) -> dict[str, str]:
     """The users' functions that the settings name, by key."""
-    names = settings.scheduler.name, settings.coexistence.scheme
+    names = settings.scheduler.name, settings.coexistence.scheme, settings.application.name or ""
     return {key: name for key, name in zip(OWN_CODE_KEYS, names, strict=True) if ":" in name}
 
 
@@ -28,9 +28,14 @@ def load_function(
 ) -> tuple[Callable[..., Any], str]:
     """The function of one argument, and its file. The other two names are for error messages."""
     place, _, attribute = name.rpartition(":")
-    module = _run_file(place) if os.path.isabs(place) else _import(place)
+    module = load_module(place)
     function = _function_in(module, place, attribute, example, argument)
     return function, getattr(module, "__file__", None) or place
+
+
+def load_module(place: str) -> ModuleType:
+    """By its file's absolute path, or by its name."""
+    return _run_file(place) if os.path.isabs(place) else _import(place)
 
 
 def name_of(function: Callable[..., object] | str | None) -> str | None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from twin.config.applications import Application, Roadside
 from twin.config.fields import Section, decibels, setting
 from twin.config.presets import PRESETS, differences, fill_from_preset
 from twin.config.sharing import SCHEMES, Csat, Lbt
@@ -364,6 +365,8 @@ class Settings(Section):
     csat: Csat = Csat()
     vanet: Vanet = Vanet()
     sidelink: Sidelink = Sidelink()
+    roadside: Roadside = Roadside()
+    application: Application = Application()
     statistics: Statistics = Statistics()
     record: Record = Record()
     receptions: Receptions = Receptions()

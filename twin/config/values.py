@@ -44,8 +44,10 @@ def clean(key: str, value: Any, folder: Path) -> Any:
             return value.lower() if built_in else _absolute(value, folder)
         case "scenario.blocks":
             return re.sub(r"\s*[x×*]\s*", "x", value.lower())
-        case "scheduler.name" | "coexistence.scheme":
+        case "scheduler.name" | "coexistence.scheme" | "application.name":
             file, colon, function = value.rpartition(":")
+            if not colon and key == "application.name":
+                return value
             if not colon:
                 return value.lower().replace("_", "-")
             is_module = all(map(str.isidentifier, file.split("."))) and file[-3:].lower() != ".py"

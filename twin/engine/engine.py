@@ -1,7 +1,7 @@
 """The model's stages, and the order in which an SPS cycle calls them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -45,6 +45,16 @@ class RadioStep(NamedTuple):
     receptions: Records  # RECEPTION
 
 
+class Guest(Protocol):
+    """An application, which acts between cycles."""
+
+    hears_background: bool
+
+    def begin_step(self, radios: Radios, time_us: int) -> None: ...
+    def before_cycle(self, cycle: Cycle) -> None: ...
+    def hear(self, receptions: Records) -> None: ...
+
+
 class Engine:
     """Times count from the first recorded step."""
 
@@ -54,8 +64,14 @@ class Engine:
         self.parts, self._work = parts, work
         cells, distances_m = parts.sharing.cells, (parts.range_m, parts.near_m)
         self.air = Air()
+        self.guest: Guest | None = None
         self.population = Population(
-            seed, parts.assignment, parts.propagation, parts.walls, parts.base_stations_m
+            seed,
+            parts.assignment,
+            parts.propagation,
+            parts.walls,
+            parts.base_stations_m,
+            parts.roadside,
         )
         self.sharing = start_scheme(parts.settings.coexistence.scheme, policy, parts.sharing, work)
         self.queues = (
@@ -105,6 +121,15 @@ class Engine:
         """Cycles that have the same mean gains."""
         return [self.run_cycle(cycle) for cycle in cycles]
 
+    def _run_beside(self, guest: Guest, cycles: Sequence[Cycle]) -> list[Outcome]:
+        outcomes = []
+        for cycle in cycles:
+            guest.before_cycle(cycle)
+            outcomes += self.run_cycles([cycle])
+            for receptions in self.receptions.latest():
+                guest.hear(receptions)
+        return outcomes
+
     def refresh(self, radios: Radios, now_us: int) -> Gains:
         """Work out the mean gains for the positions of this instant, and hand them round."""
         parts, nodes = self.parts, radios.nodes_at(now_us)
@@ -131,11 +156,15 @@ class Engine:
         radios = self.population.update(snapshot, time_us, step_us)
         numbers = range(-(-time_us // cycle_us), -(-(time_us + step_us) // cycle_us))
         cycles = [Cycle(n, n * cycle_us, (n + 1) * cycle_us) for n in numbers]
+        if guest := self.guest:
+            guest.begin_step(radios, time_us)
+            self.receptions.follows_all |= guest.hears_background
         self.receptions.announce(radios, snapshot.time_us)
         outcomes = []
         for first in range(0, len(cycles), together):
             gains = self.refresh(radios, cycles[first].start_us)
-            outcomes += self.run_cycles(cycles[first : first + together])
+            span = cycles[first : first + together]
+            outcomes += self._run_beside(guest, span) if guest else self.run_cycles(span)
             self.receptions.collect(radios, gains, [plan for _, plan in outcomes[first:]])
         plans = [plan for _, plan in outcomes]
         accounts = [a for each in self.technologies.values() for a in each.accounts]

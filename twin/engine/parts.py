@@ -13,6 +13,7 @@ from twin.controller.instance import Rules
 from twin.controller.sharing.scheme import Sharing
 from twin.engine.adaptive_parts import adaptation, is_adaptive
 from twin.engine.co_channel import co_channels
+from twin.engine.roadside_parts import roadside_units, senders
 from twin.engine.sharing_parts import sharing_of, silences
 from twin.engine.sidelink_parts import sidelink_setup
 from twin.errors import ParameterError
@@ -32,6 +33,7 @@ from twin.users.broadcasts import CAMS, Broadcasts
 from twin.users.cells import grid_m, on_the_ground
 from twin.users.population import AssignmentRules
 from twin.users.queues import Load
+from twin.users.roadside import Units
 from twin.users.roles import Shares
 from twin.vanet import dcc, network
 from twin.vanet import phy as dot11p
@@ -48,6 +50,7 @@ class Parts:
     propagation: Propagation
     walls: Walls
     base_stations_m: Floats  # (cells, 3): x, y, and the height of the ground
+    roadside: Units
     assignment: AssignmentRules
     sharing: Sharing
     cellular: base_stations.Setup
@@ -96,12 +99,14 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
     span_us = math.ceil(settings.radio.refresh_ms / cycle_ms) * cycle_ms * SUBFRAME_US
     range_m = (round(settings.statistics.range_m / BIN_M) + 0.5) * BIN_M
     reach_m = partial(_median_reach_m, settings, propagation, among_buildings)
+    units = roadside_units(settings, scene)
     return Parts(
         settings=settings,
         scene=scene,
         propagation=propagation,
         walls=walls,
         base_stations_m=base_stations_m,
+        roadside=units,
         assignment=AssignmentRules(
             Shares(roles.v2i, roles.v2v, roles.vanet, roles.sidelink, roles.equipped),
             settings.vanet.channel_weights,
@@ -114,8 +119,8 @@ def assemble(settings: Settings, scene: Scene) -> Parts:
         cellular=_cellular(settings, propagation, among_buildings, len(base_stations_m), mutual),
         adaptive=adaptation(settings, _phy(settings), reach_m) if is_adaptive(settings) else None,
         load=_load(settings) if settings.packets.model == "periodic" else None,
-        vanet=_vanet(settings, mutual, span_us),
-        sidelink=sidelink_setup(settings, cycle_ms * SUBFRAME_US, span_us),
+        vanet=_vanet(settings, mutual, span_us, units),
+        sidelink=sidelink_setup(settings, cycle_ms * SUBFRAME_US, span_us, units),
         cycle_us=cycle_ms * SUBFRAME_US,
         span_us=span_us,
         range_m=range_m,
@@ -262,7 +267,7 @@ def _base_stations_m(settings: Settings, scene: Scene) -> Floats:
     return grid_m(scene.bounds_m, cells.spacing_m, scene.roads_m)
 
 
-def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
+def _vanet(settings: Settings, mutual: bool, span_us: int, units: Units) -> network.Setup:
     vanet, packets = settings.vanet, settings.packets
 
     def frames(per_s: float, min_bytes: int, max_bytes: int) -> Broadcasts:
@@ -276,8 +281,9 @@ def _vanet(settings: Settings, mutual: bool, span_us: int) -> network.Setup:
     second_network = frames(load * packets.per_s, size, size) if load else None
     phy = _phy(settings)
     control = dcc.rules_for(vanet.dcc, dot11p.airtime_us(phy, own.max_bytes))
+    roadside = senders(settings, units, vanet.tx_power_dbm)
     return network.Setup(
-        phy, own, second_network, mutual, span_us, control, co_channels(settings, phy)
+        phy, own, second_network, mutual, span_us, control, co_channels(settings, phy), roadside
     )
 
 

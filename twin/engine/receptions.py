@@ -1,6 +1,6 @@
 """The log of receptions: whose messages it follows, and each reception's strongest interferer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class ReceptionLog:
         self._is_on = "receptions" in parts.settings.record.tables
         self._in_table = Ledger(np.dtype(np.bool_))  # by vehicle
         self._rows: list[Records] = []
+        self._shown: dict[int, int] = {}  # by account: the rows that `latest` has given
         self._followed = self._cellular_seen = 0
         # By packet, and by whether it got through: when its last try began, SINR and interferer.
         self._tries: dict[tuple[int, bool], tuple[int, float, int]] = {}
@@ -45,22 +46,36 @@ class ReceptionLog:
         if self._is_on:
             self._in_table.reserve(radios.node_of.size)
             self._in_table.rows[radios.vehicle] = self._asked_for(radios, time_us / US_PER_S)
-        if self._is_on or self.follows_all:
+        if self._follows_any:
             self._in_table.reserve(radios.node_of.size)
             before = self._followed
-            self._followed = int((self._in_table.rows[radios.vehicle] | self.follows_all).sum())
+            self._followed = int(
+                (
+                    self._in_table.rows[radios.vehicle] | self._is_always_followed(radios.vehicle)
+                ).sum()
+            )
             for each in self._accounts():
                 each.totals["followed"] = self._followed + before
 
     def follow(self, radios: Radios) -> None:
         """After a renewal."""
-        for each in self._accounts() if self._is_on or self.follows_all else ():
+        for each in self._accounts() if self._follows_any else ():
             if len(each.by_vehicle) >= radios.node_of.size:
-                followed = self._in_table.rows[radios.vehicle] | self.follows_all
+                followed = self._in_table.rows[radios.vehicle] | self._is_always_followed(
+                    radios.vehicle
+                )
                 each.by_vehicle[radios.vehicle, account.IS_FOLLOWED] = followed
+
+    def latest(self) -> Iterator[Records]:
+        """Between the cycles of one renewal: what each account has logged since the last call."""
+        for place, each in enumerate(self._accounts()):
+            if each.log.size and (logged := each.totals["logged"][0]):
+                yield each.log[self._shown.get(place, 0) : logged]
+                self._shown[place] = logged
 
     def collect(self, radios: Radios, gains: Gains, plans: Sequence[Plan]) -> None:
         """After the cycles of one renewal."""
+        self._shown = {}
         if not self._is_on:
             for each in self._accounts():
                 if each.totals["logged"][0]:
@@ -78,6 +93,14 @@ class ReceptionLog:
         """The step's RECEPTIONs. Those that `counts` marks make the table."""
         rows, self._rows, self._cellular_seen = self._rows, [], 0
         return joined(rows, RECEPTION)
+
+    @property
+    def _follows_any(self) -> bool:
+        return self._is_on or self.follows_all or bool(self._parts.roadside.ids)
+
+    def _is_always_followed(self, vehicle: Indices) -> Flags:
+        """Roadside units are, for their coverage."""
+        return (vehicle < len(self._parts.roadside.ids)) | self.follows_all
 
     def _accounts(self) -> list[Account]:
         return [a for technology in self._technologies.values() for a in technology.accounts]
@@ -106,7 +129,7 @@ class ReceptionLog:
 
     def _broadcasts(self, of: Account, radios: Radios, gains: Gains, air: Records) -> Records:
         rows = account.take_receptions(of)
-        is_extra = self.follows_all | (
+        is_extra = self._is_always_followed(rows["vehicle"]) | (
             rows["packet"] % account.IDS_PER_VEHICLE >= account.CHOSEN_FROM
         )
         rows["counts"] &= ~is_extra | self._in_table.rows[rows["vehicle"]]

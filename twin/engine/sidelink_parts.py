@@ -7,6 +7,7 @@ import numpy as np
 
 from twin.config import Settings
 from twin.engine.co_channel import time_split_ms
+from twin.engine.roadside_parts import senders
 from twin.errors import ParameterError
 from twin.numerics.arrays import Floats
 from twin.numerics.units import US_PER_S, db_to_linear
@@ -16,6 +17,7 @@ from twin.sidelink import congestion, network, state
 from twin.sidelink.emission import emission
 from twin.sidelink.standards import STANDARDS, Standard
 from twin.users.broadcasts import CAMS, Broadcasts
+from twin.users.roadside import Units
 
 _METHODS = {"sensing": state.SENSING, "random": state.RANDOM, "base-station": state.BASE_STATION}
 _CONTROL_BOOST = 10**0.3  # of LTE's control blocks: TS 36.213 14.1.1.5
@@ -85,13 +87,25 @@ def described(settings: Settings) -> dict[str, Any]:
     }
 
 
-def sidelink_setup(settings: Settings, cycle_us: int, span_us: int) -> network.Setup:
+def sidelink_setup(settings: Settings, cycle_us: int, span_us: int, units: Units) -> network.Setup:
     own, pool = settings.sidelink, pool_of(settings)
+    if settings.application.name or "sidelink" in units.roles:  # their messages may be larger
+        widths = range(len(pool.blocks), own.subchannels + 1)
+        wider = (
+            transport_block(own.standard, pool.mcs, pool.subchannel_blocks * n) for n in widths
+        )
+        pool = pool._replace(blocks=[*pool.blocks, *wider])
+    if "sidelink" in units.roles and settings.roadside.size_bytes > pool.blocks[-1].bits // 8:
+        raise ParameterError(
+            f"the sidelink's pool holds {pool.blocks[-1].bits // 8} bytes at MCS {pool.mcs}: "
+            "lower roadside.size_bytes to that, or raise sidelink.mcs"
+        )
     messages = Broadcasts(US_PER_S / own.packets_per_s, own.min_bytes, own.max_bytes, False, False)
     messages = CAMS if own.messages == "cam" else messages
     settling_us = math.ceil(own.settling_s * US_PER_S / cycle_us) * cycle_us
     parts = _selection(settings, pool), _phy(settings, pool)
-    return network.Setup(*parts, messages, settling_us, cycle_us, span_us)
+    roadside = senders(settings, units, own.tx_power_dbm)
+    return network.Setup(*parts, messages, settling_us, cycle_us, span_us, roadside)
 
 
 def _selection(settings: Settings, pool: Pool) -> state.Selection:

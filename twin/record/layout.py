@@ -16,6 +16,7 @@ MANIFEST = "run.json"
 SUMMARY = "summary.json"
 SCENE = "scene.parquet"
 PLACES = "places.parquet"
+APPLICATION = "application.parquet"
 SUMO_LOG = "sumo.log"
 REPORT = "report.html"
 EXPORT = "export"  # the default folder of `twin export`
@@ -53,7 +54,9 @@ def draft_path(path: Path) -> Path:
 
 def own_files(folder: Path) -> list[Path]:
     """The files in `folder` that a run, or its report, writes."""
-    paths = [folder / name for name in (REPORT, SUMMARY, SCENE, PLACES, SUMO_LOG, MANIFEST)]
+    paths = [
+        folder / name for name in (REPORT, SUMMARY, SCENE, PLACES, APPLICATION, SUMO_LOG, MANIFEST)
+    ]
     paths += [draft_path(path) for path in paths]
     for table in SCHEMAS:
         paths += [part_path(folder, table, steps) for steps in part_ends(folder, table)]

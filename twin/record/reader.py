@@ -16,7 +16,7 @@ from twin.record import layout
 from twin.record.claim import is_being_written
 from twin.record.scene import table_to_buildings, table_to_lanes
 from twin.results import places
-from twin.results.tables import SCHEMAS
+from twin.results.tables import RECORDED, SCHEMAS
 from twin.traffic.source import Lane, Projection, Scene
 
 
@@ -176,6 +176,12 @@ class Run:
         """The map of reception. It has no rows if the run is older than maps, or was killed."""
         path = self.folder / layout.PLACES
         return pl.read_parquet(path.read_bytes()) if _is_whole(path) else places.SCHEMA.to_frame()
+
+    @cached_property
+    def application(self) -> pl.DataFrame:
+        """What the run's application has recorded."""
+        path = self.folder / layout.APPLICATION
+        return pl.read_parquet(path.read_bytes()) if _is_whole(path) else RECORDED.to_frame()
 
     @property
     def projection(self) -> Projection | None:

@@ -105,6 +105,9 @@ class Recorder:
         files = {self.folder / layout.SUMMARY: layout.to_json(self._summarize())}
         if self._simulation and steps:
             files[self.folder / layout.PLACES] = to_parquet(self._simulation.places_table())
+        if self._simulation and self._simulation.settings.application.name:
+            recorded = self._simulation.application_table()
+            files[self.folder / layout.APPLICATION] = to_parquet(recorded)
         if layout.USERS in self._tables:
             if self._simulation and steps:
                 users = self._simulation.users_table()

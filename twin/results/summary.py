@@ -12,6 +12,7 @@ from twin.engine.engine import Engine, RadioStep
 from twin.numerics.arrays import Flags, Ledger
 from twin.numerics.units import US_PER_S
 from twin.radio import outcomes as out
+from twin.results.coverage import Coverage
 from twin.results.frames import as_table
 from twin.results.tally import Tally, jain, ratio
 from twin.users import roles
@@ -62,6 +63,8 @@ class Summary:
         parts = engine.parts
         self._sums: Counter[str] = Counter()
         self._cell_sums = np.zeros(1, CELL_CYCLE)
+        self._units = len(parts.roadside.ids)
+        self._coverage = Coverage(parts) if self._units else None
         self._largest_gap = 0.0
         self._is_v2i = Ledger(np.dtype(np.bool_))  # by vehicle
         self._channel = np.zeros(len(parts.base_stations_m), np.int32)
@@ -81,6 +84,8 @@ class Summary:
         }
         for number, tally in self._tallies.items():
             tally.add(radio.messages, present[number], cycles, radios.node_of.size)
+        if self._coverage:
+            self._coverage.add(radios, radio.receptions, self._step_us)
         self._is_v2i.reserve(radios.node_of.size)
         self._is_v2i.rows[present[CELLULAR]] = radios.is_v2i
         self._cell_sums.view(float)[:] += (
@@ -94,9 +99,9 @@ class Summary:
         self._sums.update(
             steps=1,
             cycles=cycles,
-            vehicles=radios.vehicle.size,
-            equipped=_count(has_radio),
-            could_be_equipped=_count(has_radio | radios.is_motor_vehicle),
+            vehicles=radios.vehicle.size - self._units,
+            equipped=_count(has_radio) - self._units,
+            could_be_equipped=_count(has_radio | radios.is_motor_vehicle) - self._units,
             vanet=present[VANET].size,
             sidelink=present[SIDELINK].size,
             cell_cycles=cycles * _count(radios.has_users),
@@ -115,7 +120,7 @@ class Summary:
             "cycles": sums["cycles"],
             "simulated_s": sums["steps"] * self._step_us / US_PER_S,
             "vehicles": {
-                "seen": len(self._engine.population.ids),
+                "seen": max(len(self._engine.population.ids) - self._units, 0),
                 "mean": ratio(sums["vehicles"], sums["steps"]),
                 "equipped_share": ratio(sums["equipped"], sums["could_be_equipped"]),
             },
@@ -128,6 +133,7 @@ class Summary:
                 "wait_us": ratio(sums["wait_us"], sums["duty_cycles"]),
             },
             **self._engine.sharing.figures(),
+            **({"roadside": self._coverage.figures()} if self._coverage else {}),
             "vanet": {
                 **self._broadcast_figures(VANET, _MESSAGE_CAUSES, _RECEPTION_CAUSES),
                 **self._tallies[VANET].by_channel(self._engine.vanet.receiving_m()),

@@ -141,3 +141,8 @@ SCHEMAS: dict[str, pl.Schema] = {
         }
     ),
 }
+
+# What an application records.
+RECORDED = pl.Schema(
+    {"time_s": pl.Float64, "vehicle": pl.String, "figure": pl.String, "value": pl.Float64}
+)

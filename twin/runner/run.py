@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from twin.applications.loading import Given, application_name
 from twin.config import Resolved, resolve_with_origins
 from twin.config.layers import Scenario
 from twin.config.own_code import name_of
@@ -59,6 +60,7 @@ def run(
     realtime: bool = False,
     scheduler: str | Scheduler | None = None,
     scheme: str | Policy | None = None,
+    app: Given = None,
     on_step: Callable[[Simulation, StepResult], object] | None = None,
     observers: Sequence[Observer] = (),
     gui: bool | Gui = False,
@@ -77,6 +79,7 @@ def run(
         realtime: Pace the run to the wall clock.
         scheduler: A scheduler's name, or a function, which run.json names as FILE:function.
         scheme: The same for the sharing scheme.
+        app: A twin.Application: the class, an object of it, or FILE.py:Class.
         on_step: Called with the simulation and each result. It may steer `simulation.sumo`.
         observers: The same, for those that need setting up and closing: see `Observer`.
         gui: True opens sumo-gui with the radio overlay; a `Gui` opens it bare.
@@ -95,10 +98,15 @@ def run(
         observers = [*observers, lambda simulation: nullcontext(partial(on_step, simulation))]
     outcome = execute(
         resolve_with_origins(
-            scenario, scheduler=name_of(scheduler), scheme=name_of(scheme), **options
+            scenario,
+            scheduler=name_of(scheduler),
+            scheme=name_of(scheme),
+            app=application_name(app),
+            **options,
         ),
         function=scheduler if callable(scheduler) else None,
         policy=scheme if callable(scheme) else None,
+        app=None if isinstance(app, str) else app,
         out=out,
         force=force,
         realtime=realtime,
@@ -119,6 +127,7 @@ def execute(
     *,
     function: Scheduler | None = None,
     policy: Policy | None = None,
+    app: Given = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     realtime: bool = False,
@@ -131,8 +140,8 @@ def execute(
 ) -> Outcome:
     """As `run`, but an error is raised only if it leaves no new run; else it is returned.
 
-    `function` and `policy` replace the settings' scheduler and scheme. `sumo_outputs`
-    is a folder for the scenario's own outputs, in place of where it says.
+    `function`, `policy` and `app` replace the settings' scheduler, scheme and application.
+    `sumo_outputs` is a folder for the scenario's own outputs, in place of where it says.
     """
     if out is None:
         source = "connect" if resolved.settings.sumo.connect else resolved.settings.scenario.source
@@ -149,6 +158,7 @@ def execute(
         resolved.settings,
         scheduler=function,
         scheme=policy,
+        app=app,
         lookahead=not (observers or gui),
         gui=gui or None,
         sumo_log=folder / layout.SUMO_LOG,

@@ -9,13 +9,15 @@ from twin.sidelink.mac import drop
 from twin.sidelink.state import Sidelink
 from twin.users.ages import carry_ages
 from twin.users.broadcasts import NEVER, Broadcasts, open_queue, pop_head
+from twin.users.roadside import Senders
 
 
 @entry
 def hand_over(
     old: Sidelink,
     new: Sidelink,
-    messages: Broadcasts,
+    of_vehicles: Broadcasts,
+    roadside: Senders,
     vehicles: Indices,
     nodes: Indices,
     counted: Flags,
@@ -36,6 +38,9 @@ def hand_over(
         radio = new.radios[seat]
         radio.vehicle, radio.node, radio.counted = vehicles[place], nodes[place], counted[place]
         if was[place] < 0:
+            is_unit = radio.vehicle < roadside.units
+            messages = roadside.messages if is_unit else of_vehicles
+            radio.power_mw = roadside.power_mw if is_unit else new.phy.power_mw
             radio.key, radio.period_us, radio.jitter = new.keys[place], messages.period_us, False
             radio.is_cam, radio.heading = messages.is_cam, 0.0
             radio.min_bytes, radio.max_bytes = messages.min_bytes, messages.max_bytes

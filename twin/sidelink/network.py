@@ -1,6 +1,7 @@
 """All sidelink radios, as a stage of the cycle."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from twin.sidelink.slots import RECEIVE, SEND, run_slots
 from twin.sidelink.state import RADIO, RESOURCE, SENT, Heard, History, Phy, Selection, Sidelink
 from twin.users.account import Account, Pending, with_log_room, with_room
 from twin.users.ages import ages_for, earlier_places
-from twin.users.broadcasts import Broadcasts, queued
+from twin.users.broadcasts import Broadcasts, Post, add_post, held_posts, queued
 from twin.users.cam import report_motion
 from twin.users.population import Radios
+from twin.users.roadside import Senders
 from twin.users.roles import SIDELINK
 
 
@@ -27,6 +29,7 @@ class Setup(NamedTuple):
     settling_us: int  # a whole number of cycles
     cycle_us: int
     span_us: int  # the longest time between two renewals
+    roadside: Senders
 
 
 class Network:
@@ -43,6 +46,10 @@ class Network:
         nobody = np.zeros(0, np.int32), np.zeros(0, np.int64), no_links(0)
         self._link = self._sidelink(account, by_seat, *nobody)
         self._log: list[Records] = []
+        of_units = setup.roadside.messages if setup.roadside.units else setup.messages
+        period_us = min(setup.messages.period_us, of_units.period_us)
+        # The most periodic messages that a radio settles between two renewals.
+        self._each = math.ceil((rules.lifetime_us + setup.span_us) / period_us) + 3
 
     @staticmethod
     def nodes(radios: Radios) -> Indices:
@@ -54,11 +61,11 @@ class Network:
         nodes, links = gains.stations[-1], gains.among[-1]
         if not (nodes.size or old.seat.size):
             return
-        each = (
-            math.ceil((setup.selection.lifetime_us + setup.span_us) / setup.messages.period_us) + 3
-        )
-        account = with_room(old.account, each * (nodes.size + old.seat.size), radios.node_of.size)
-        account = with_log_room(account, each, old.links, links)
+        if posts := old.account.totals[0]["chosen"]:
+            posts = old.account.totals["chosen"] = _held_posts(old.radios[old.seat])
+        self._most = self._each * (nodes.size + old.seat.size) + posts
+        account = with_room(old.account, self._most, radios.node_of.size)
+        account = with_log_room(account, self._each, old.links, links)
         now_is = gains.station_of(radios.node_of[old.radios["vehicle"][old.seat]])
         was = earlier_places(now_is, nodes.size)
         by_seat = _with_seats(old, nodes.size)
@@ -73,7 +80,7 @@ class Network:
         self._quiet_mw = np.zeros(nodes.size)
         on_since_us = now_us or -setup.settling_us
         who = radios.vehicle[nodes], nodes, is_counted[nodes], was, now_is
-        hand_over(old, new, setup.messages, *who, now_us, on_since_us)
+        hand_over(old, new, setup.messages, setup.roadside, *who, now_us, on_since_us)
         if setup.messages.is_cam:
             report_motion(new.radios, seat, gains.nodes)
         for start_us in range(on_since_us, now_us, setup.cycle_us):
@@ -98,6 +105,22 @@ class Network:
             now, sent = slot.start_us // self._setup.phy.slot_us, self._sent[: self._sending]
             run_slots(self._link, now, now + 1, RECEIVE, foreign_mw, self._on_air, sent)
             self._log.append(joined([sent], SENT))
+
+    def post(self, posts: Sequence[Post]) -> None:
+        """Hand an application's messages to their radios, and make room for them."""
+        link = self._link
+        seats = dict(zip(link.radios["vehicle"][link.seat].tolist(), link.seat, strict=True))
+        for post in posts:
+            add_post(radio := link.radios[seats[post.vehicle]], post)
+            radio.wake_slot = min(radio.wake_slot, post.time_us // link.phy.slot_us)
+        self._most += len(posts)
+        link.account.totals["chosen"] += len(posts)
+        account = with_log_room(with_room(link.account, self._most, 0), self._each, link.links)
+        self._link, self.accounts = link._replace(account=account), [account]
+
+    def unsettled_posts(self, vehicle: int) -> int:
+        radios, seat = self._link.radios, self._link.seat
+        return _held_posts(radios[seat[radios["vehicle"][seat] == vehicle]])
 
     def take_log(self) -> Records:
         """The SENT records since the last call."""
@@ -130,6 +153,10 @@ class Network:
 
 
 _SILENCE = np.zeros(0, TRANSMISSION)
+
+
+def _held_posts(radios: Records) -> int:
+    return int(held_posts(radios, np.where(radios["is_sending"], radios["message"], -1)).sum())
 
 
 def _with_seats(link: Sidelink, radios: int) -> tuple[History, Records, Records]:

@@ -32,9 +32,9 @@ _DECODING = purpose("sidelink decoding")
 def spread(link: Sidelink, slot: Slot, sent: Records) -> None:
     """Add a transmission's power, and its leakage, to every subchannel of every radio."""
     links, coupling = link.links, link.phy.coupling[sent.subchannels, sent.subchannel]
-    slot.sending[sent.place] = True
+    slot.sending[sent.place], sent_mw = True, link.radios[link.seat[sent.place]].power_mw
     for k in range(unsigned(links.start[sent.place]), unsigned(links.start[sent.place + 1])):
-        power_mw, target = link.phy.power_mw * links.gain[k], unsigned(links.target[k])
+        power_mw, target = sent_mw * links.gain[k], unsigned(links.target[k])
         for subchannel in range(unsigned(coupling.size)):
             slot.power_mw[target, subchannel] += power_mw * coupling[subchannel]
 
@@ -54,7 +54,7 @@ def receive(link: Sidelink, slot: Slot, sent: Records) -> None:
     message = radio.vehicle, radio.message, sent.slot * phy.slot_us
     receivers = received = collided = near_collided = decoded = 0
     for k in range(unsigned(links.start[place]), unsigned(links.start[place + 1])):
-        target, power_mw = unsigned(links.target[k]), phy.power_mw * links.gain[k]
+        target, power_mw = unsigned(links.target[k]), radio.power_mw * links.gain[k]
         distance_m, draw = links.distance_m[k], uniform(mix(key ^ link.keys[target]))
         heard = _hear(phy, slot, target, power_mw, unsigned(sent.subchannel), width)
         if heard.controlled_sinr > 0.0:

@@ -70,4 +70,4 @@ def _send(link: Sidelink, place: int, now: int, on_air: Records, sent: Records) 
         NO_CELL,
     )
     on_air.channel, on_air.subchannel = phy.channel, sent.subchannel
-    on_air.power_mw, on_air.has_preamble = phy.power_mw, phy.has_preamble
+    on_air.power_mw, on_air.has_preamble = radio.power_mw, phy.has_preamble

@@ -13,6 +13,7 @@ from twin.traffic.buildings import find_buildings, outline
 from twin.traffic.geo import gauss_krueger, lonlat_to_xy, utm
 from twin.traffic.options import is_on
 from twin.traffic.scenario import SumoScenario
+from twin.traffic.sites import read_sites
 from twin.traffic.source import ROAD_SPACING_M, Lane, Projection, Scene
 from twin.traffic.xmlfiles import tags, with_includes
 
@@ -33,7 +34,8 @@ def read_scene(scenario: SumoScenario, notify: Callable[[str], None]) -> Scene:
     """Bounds, projection, buildings and roads, for a live run and a replay alike."""
     scene, placing = _location(scenario.net)
     buildings = _read_buildings(scenario.files("additional-files"), placing, notify)
-    return replace(scene, buildings=buildings, roads_m=read_roads(scenario.net))
+    sites = read_sites(scenario.files("additional-files"), scenario.net, scene.projection)
+    return replace(scene, buildings=buildings, roads_m=read_roads(scenario.net), sites=sites)
 
 
 def read_location(net: Path) -> Scene:

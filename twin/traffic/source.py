@@ -44,6 +44,15 @@ class Projection(NamedTuple):
     offset_y_m: float
 
 
+class Site(NamedTuple):
+    """A POI with a `twin.role`."""
+
+    id: str
+    x_m: float
+    y_m: float
+    role: str
+
+
 @dataclass(frozen=True)
 class Scene:
     """What does not move. Outlines are closed rings: (n, 2) arrays in network coordinates [m]."""
@@ -55,6 +64,7 @@ class Scene:
     # (n, 3): x, y and height of places where motor vehicles can be, at most ROAD_SPACING_M apart
     # along each road. Empty where they are not known.
     roads_m: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    sites: list[Site] = field(default_factory=list)
 
 
 class Lane(NamedTuple):

@@ -15,6 +15,7 @@ from twin.radio.paths import Nodes, Propagation
 from twin.traffic.source import Snapshot
 from twin.users.cells import join_strongest
 from twin.users.pairs import pair_at_random, pair_up
+from twin.users.roadside import Units
 from twin.users.roles import (
     V2I,
     V2V_IDLE,
@@ -103,9 +104,10 @@ class Population:
         propagation: Propagation,
         walls: Walls,
         base_stations_m: Floats,
+        roadside: Units | None = None,
     ) -> None:
         self.ids: list[str] = []  # by vehicle number
-        self._seed, self._rules = seed, rules
+        self._seed, self._rules, self._roadside = seed, rules, roadside
         self._propagation, self._walls = propagation, walls
         self._base_stations_m = base_stations_m
         # No SUMO id holds a space, so no vehicle can share a base station's key.
@@ -116,6 +118,8 @@ class Population:
         self._pairing_round = -1
 
     def update(self, snapshot: Snapshot, time_us: int, step_us: int) -> Radios:
+        if self._roadside:
+            snapshot = self._roadside.join(snapshot, is_first=not self.ids)
         self._admit(snapshot)
         known, vehicle = self._known.rows, snapshot.vehicle
         known["node"][self._present] = -1
@@ -162,6 +166,8 @@ class Population:
         new = self._known.rows[first : len(self.ids)]
         new["key"], new["role"] = keys, roles
         new["channel"] = assign_channels(keys, self._rules.channel_weights)
+        if self._roadside and not first:
+            new["channel"][: len(self._roadside.ids)] = self._roadside.channel
         new["is_motor_vehicle"] = list(map(is_motor_vehicle, snapshot.newcomers))
         new["peer"] = new["cell"] = -1
 

@@ -76,7 +76,7 @@ def run_cycle(
         station = medium.stations[index]
         _discount_own_frame(medium, station, cycle)
         if listen and station.ends_us != NEVER:
-            add_frame(listeners, index, medium.phy.power_mw, station.fade_key)
+            add_frame(listeners, index, station.power_mw, station.fade_key)
     for subframe in range(silenced.shape[0]):
         now_us, changed = (
             cycle.start_us + subframe * SUBFRAME_US,
@@ -139,7 +139,7 @@ def _run_events(medium: Medium, listeners: Listeners, cycle: Cycle, until_us: in
             _start_frame(medium, index, now_us, cycle)
         reset_timer(medium, index)
         if listeners.here.size and kind in (START, END):
-            power_mw = medium.phy.power_mw * (1.0 if kind == START else -1.0)
+            power_mw = station.power_mw * (1.0 if kind == START else -1.0)
             hear_frame(listeners, index, power_mw, station.fade_key, now_us)
 
 
@@ -197,7 +197,7 @@ def _put_on_the_air(medium: Medium, station: Records) -> None:
     sent.start_us, sent.end_us, sent.power_mw = (
         station.started_us,
         station.ends_us,
-        medium.phy.power_mw,
+        station.power_mw,
     )
     sent.vehicle, sent.node, sent.receiver, sent.cell = (
         station.vehicle,
@@ -215,14 +215,15 @@ def spread_frame(medium: Medium, sender: int) -> None:
     first, last = medium.links.start[sender], medium.links.start[sender + 1]
     frame_mw, gain = medium.frame_mw[first:last], medium.links.gain[first:last]
     target, key = medium.links.target[first:last], medium.stations[sender].fade_key
+    power_mw = medium.stations[sender].power_mw
     if medium.phy.fading:
         for k in range(frame_mw.size):  # apart, so that the next loop is vectorised
             medium.scratch[k] = medium.keys[unsigned(target[k])]
         for k in range(frame_mw.size):
-            frame_mw[k] = medium.phy.power_mw * gain[k] * fade(key, medium.scratch[k])
+            frame_mw[k] = power_mw * gain[k] * fade(key, medium.scratch[k])
     else:
         for k in range(frame_mw.size):
-            frame_mw[k] = medium.phy.power_mw * gain[k]
+            frame_mw[k] = power_mw * gain[k]
 
 
 @kernel

@@ -18,6 +18,7 @@ ROSTER = record_type(
     max_bytes=np.int32,
     jitter=np.bool_,
     is_cam=np.bool_,
+    power_mw=np.float64,
     vehicle=np.int32,
     cell=np.int32,
     member=np.bool_,
@@ -43,6 +44,7 @@ def hand_over(
         station.member, station.counted, station.jitter = facts.member, facts.counted, facts.jitter
         station.vanet_mw, station.is_cam, counted[index] = 0.0, facts.is_cam, facts.counted
         vehicles[index] = facts.vehicle
+        station.power_mw = facts.power_mw
         if was[index] == NONE:
             _switch_on(station, now_us)
             if new.dcc.kind != OFF:

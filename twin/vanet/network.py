@@ -1,7 +1,7 @@
 """All 802.11p stations, with one event loop for each unlicensed channel."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from twin.radio.links import Links, no_links
 from twin.radio.type1 import Listeners, no_listeners
 from twin.users.account import Account, Pending, with_log_room, with_room
 from twin.users.ages import ages_for
-from twin.users.broadcasts import NEVER, Broadcasts, queued
+from twin.users.broadcasts import NEVER, Broadcasts, Post, add_post, held_posts, queued
 from twin.users.cam import report_motion
 from twin.users.population import Radios
+from twin.users.roadside import Senders
 from twin.users.roles import V2I, V2V_TX, VANET
 from twin.vanet.co_channel import CoChannel
 from twin.vanet.csma import run_cycle
@@ -38,6 +39,7 @@ class Setup(NamedTuple):
     span_us: int  # the longest time between two renewals
     dcc: Dcc
     co_channels: Mapping[int, CoChannel]  # of the channel that the sidelink uses too
+    roadside: Senders
 
 
 class Vanet:
@@ -47,10 +49,16 @@ class Vanet:
         self._setup, self._work, self.accounts = setup, work, accounts
         nobody = np.zeros(0, np.int64)
         self._media = [self._medium(c, nobody, no_links(0), 0) for c in range(len(accounts))]
-        # By whether a station is a member of the network under study.
-        self._kinds = np.zeros(2, ROSTER)
+        # By whether a station is a member of the network under study; then a roadside unit.
+        self._kinds = np.zeros(3, ROSTER)
         for member, frames in enumerate((setup.second_network or setup.frames, setup.frames)):
-            self._kinds[member] = (*frames, 0, 0, member, False)
+            self._kinds[member] = (*frames, setup.phy.power_mw, 0, 0, member, False)
+        self._kinds[2] = (*setup.roadside.messages, setup.roadside.power_mw, 0, 0, True, False)
+        kinds = self._kinds[: 2 + (setup.roadside.units > 0)]
+        # The most periodic frames that a station settles between two renewals.
+        self._each = (
+            math.ceil((setup.phy.lifetime_us + setup.span_us) / kinds["period_us"].min()) + 3
+        )
 
     def stations(self, radios: Radios) -> list[Indices]:
         """The nodes on each channel."""
@@ -63,8 +71,9 @@ class Vanet:
 
     def renew(self, radios: Radios, gains: Gains, is_counted: Flags) -> None:
         """Carry every channel's state over to new positions, with stations that come and go."""
-        self._gains = gains
-        roster = self._kinds.take(radios.role == VANET)
+        self._gains, self._radios = gains, radios
+        is_unit = radios.vehicle < self._setup.roadside.units
+        roster = self._kinds.take((radios.role == VANET) * (1 + is_unit))
         roster["vehicle"], roster["cell"] = radios.vehicle, radios.cell
         roster["counted"] = roster["member"] & is_counted
         self._media = self._work.map(lambda old: self._move(old, roster, radios), self._media)
@@ -87,6 +96,24 @@ class Vanet:
 
         in_use = [m for m in self._media if m.keys.size or m.channel in listeners]
         return self._work.map(on_channel, in_use)
+
+    def post(self, posts: Sequence[Post]) -> None:
+        """Hand an application's messages to their stations, and make room for them."""
+        nodes = self._radios.node_of[[post.vehicle for post in posts]]
+        channels = self._radios.channel[nodes]
+        for post, channel, index in zip(posts, channels, self._gains.station[nodes], strict=True):
+            add_post(self._media[channel].stations[index], post)
+        for channel, count in zip(*np.unique(channels, return_counts=True), strict=True):
+            medium = self._media[channel]
+            frames = np.empty(medium.frames.size + count, TRANSMISSION)
+            medium.account.totals["chosen"] += count
+            account = with_room(medium.account, frames.size, 0)
+            account = self.accounts[channel] = with_log_room(account, self._each, medium.links)
+            self._media[channel] = medium._replace(account=account, frames=frames)
+
+    def unsettled_posts(self, vehicle: int) -> int:
+        own = (m.stations[m.stations["vehicle"] == vehicle] for m in self._media)
+        return sum(map(_held_posts, own))
 
     def busy_ratios(self) -> list[float]:
         """By channel, so far: what the stations tell the base stations."""
@@ -111,11 +138,11 @@ class Vanet:
             return old
         if setup.second_network:  # its stations are no intended receivers
             links.distance_m[~roster["member"][nodes][links.target]] = np.inf
-        period_us = min(setup.frames.period_us, (setup.second_network or setup.frames).period_us)
-        each = math.ceil((setup.phy.lifetime_us + setup.span_us) / period_us) + 3
-        most = each * (nodes.size + old.keys.size)
+        if posts := old.account.totals[0]["chosen"]:
+            posts = old.account.totals["chosen"] = _held_posts(old.stations)
+        most = self._each * (nodes.size + old.keys.size) + posts
         account = with_room(old.account, most, radios.node_of.size)
-        account = self.accounts[channel] = with_log_room(account, each, old.links, links)
+        account = self.accounts[channel] = with_log_room(account, self._each, old.links, links)
         new = self._medium(channel, gains.nodes.key[nodes], links, most)
         now_is = gains.station_of(radios.node_of[old.stations["vehicle"]])
         hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)
@@ -140,3 +167,8 @@ class Vanet:
             frame_mw=np.empty(links.target.size, np.float32),
             ages=ages_for(links),
         )
+
+
+def _held_posts(stations: Records) -> int:
+    sending = np.where(stations["ends_us"] != NEVER, stations["frame"], -1)
+    return int(held_posts(stations, sending).sum())

@@ -64,6 +64,9 @@ DUTY = {"idle": Swatch(GREEN, "idle"), "shared": Swatch(PURPLE, "shared")}
 DISC = Swatch(GREEN, "interference disc")
 DISC_AREA, DISC_RIM = "#CFEEE5", "#8CD3C0"
 BASE_STATION = Swatch(BLACK, "base station")
+ROADSIDE = Swatch(BLACK, "roadside unit")
+ROADSIDE_SHAPE = ((-0.7, -0.7), (0.7, -0.7), (0.7, 0.7), (-0.7, 0.7), (-0.7, -0.7))  # a square
+MARKS = (VERMILLION, GREEN, BLUE, ORANGE, SKY_BLUE, BLACK)  # an application's labels, in turn
 
 BACKGROUND = "#FFFFFF"
 ROAD = "#C8C8C8"

@@ -10,7 +10,7 @@ from twin.results.tally import range_at_90_m
 from twin.study.comparison.variants import Variant
 from twin.study.estimates import estimate
 from twin.view import wording
-from twin.view.report.figures import Figure
+from twin.view.report.figures import Figure, program_figures
 from twin.view.report.overview import Line
 from twin.view.report.subject import Estimate
 
@@ -152,9 +152,11 @@ def _broadcast_figures(results: Sequence[Measured]) -> dict[str, Figure]:
 
 
 def _other_figures(results: Sequence[Measured]) -> dict[str, Figure]:
+    own = program_figures(key for each in results for key in each.estimates)
+    programs = {figure.key.replace(".", "_"): figure for figure in own}
     return {
         column: figure
-        for column, figure in (_CELLULAR | _FAIRNESS).items()
+        for column, figure in (_CELLULAR | _FAIRNESS | programs).items()
         if any(figure.key in each.estimates for each in results)
     }
 

@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from twin.applications.loading import load_application
 from twin.config import Settings, flatten
 from twin.config.own_code import own_code, source_hashes
 from twin.config.values import show
@@ -106,14 +107,14 @@ class InputFiles:
     def __init__(self) -> None:
         self._checked: set[Any] = set()
         self._hash = cache(lambda *paths: hash_files(paths))
-        self._own_code: dict[tuple[str, str], dict[str, str]] = {}
+        self._own_code: dict[Any, dict[str, str]] = {}
 
     def hashes(self, settings: Settings) -> dict[str, str]:
         """Raises ParameterError for a scenario, a scheduler or a scheme that cannot run."""
         if (settings.scenario, settings.sumo) not in self._checked:
             check_scenario(settings)
             self._checked.add((settings.scenario, settings.sumo))
-        names = settings.scheduler.name, settings.coexistence.scheme
+        names = settings.scheduler.name, settings.coexistence.scheme, settings.application
         if names not in self._own_code:
             self._own_code[names] = _own_code_hashes(settings)
         return self._hash(*_scenario_files(settings)) | self._own_code[names]
@@ -133,10 +134,12 @@ def _scenario_files(settings: Settings) -> Iterable[Path]:
 
 
 def _own_code_hashes(settings: Settings) -> dict[str, str]:
-    """Of a user's scheduler and scheme, and of the neighbouring modules that they import."""
+    """Of a user's scheduler, scheme and application, and of the neighbours that they import."""
     scheduler_of(settings)
     policy_of(settings)
     hashes = source_hashes(settings.scheduler.name) | source_hashes(settings.coexistence.scheme)
+    if load_application(settings):
+        hashes |= source_hashes(settings.application.name or "")
     for folder in [Path(file).parent for file in hashes]:
         for name, module in list(sys.modules.items()):
             stem = folder.joinpath(*name.split("."))

@@ -14,6 +14,7 @@ from twin.traffic.buildings import find_buildings, outline
 from twin.traffic.geo import SIMPLE, fit_projection, gauss_krueger, lonlat_to_xy, utm
 from twin.traffic.network import admits_motor_vehicles, points_along, read_location, read_roads
 from twin.traffic.options import file_list
+from twin.traffic.sites import survey_sites
 from twin.traffic.source import Lane, Projection, Scene
 from twin.traffic.xmlfiles import mentions, with_includes
 
@@ -40,9 +41,8 @@ def survey_scene(api: Any, notify: Callable[[str], None]) -> Scene:
     types = {name: polygon.getType(name) for name in polygon.getIDList()}
     buildings = [outline(polygon.getShape(name)) for name in find_buildings(types, tags_of, notify)]
     projection = _projection(api.simulation, bounds_m, named, notify)
-    return Scene(
-        bounds_m, buildings, projection, roads_m=_roads(api) if roads_m is None else roads_m
-    )
+    roads_m = _roads(api) if roads_m is None else roads_m
+    return Scene(bounds_m, buildings, projection, roads_m=roads_m, sites=survey_sites(api))
 
 
 def survey_lanes(api: Any) -> list[Lane]:

@@ -20,6 +20,7 @@ from twin.view import wording
 from twin.view.overlay import layers, panel, pool
 from twin.view.overlay.canvas import Canvas
 from twin.view.overlay.frame import Framer
+from twin.view.overlay.programs import Programs
 from twin.view.overlay.viewport import VIEW, WINDOW_OPTIONS, Camera
 
 SCHEME, SCHEME_FILE = "v2x-twin", Path(__file__).with_name("scheme.xml")
@@ -77,6 +78,7 @@ class Painter:
         self._stations = layers.Stations([(c["x_m"], c["y_m"]) for c in simulation.cells])
         self._pool = simulation.derived["sidelink"]
         self._framer = Framer(traffic.step_us / US_PER_S, self._pool["slot_us"])
+        self._programs = Programs(simulation.roadside, simulation.marks)
         self._canvas, self._camera = Canvas(sumo), Camera(sumo.gui, folder)
         self._is_on = any(self._layers.model_dump().values())
         self.has_painted = False
@@ -88,6 +90,7 @@ class Painter:
         network_m = np.reshape(self._simulation.traffic.scene.bounds_m, (2, 2))
         present = self._technologies(self._simulation.summary())
         seen_m = np.vstack([network_m, *(self._stations.points_m if "cellular" in present else ())])
+        seen_m = np.vstack([seen_m, *self._programs.units.values()])
         bounds_m = (*seen_m.min(axis=0), *seen_m.max(axis=0))
         free_px = panel.WIDTH_PX, pool.HEIGHT_PX * ("sidelink" in present)
         self._camera.fit(bounds_m, *(free_px if self._layers.legend else (0, 0)))
@@ -101,13 +104,17 @@ class Painter:
             return
         simulation, shown = self._simulation, self._layers
         frame, view = self._framer.frame(result), self._camera.look()
+        for unit in self._programs.units:  # SUMO knows no such vehicle
+            del frame.vehicles[unit]
         drawing = layers.users(frame, shown, self._stations.points_m, view.m_per_px)
+        drawing |= self._programs.draw(frame, view.m_per_px)
         summary = simulation.summary()
         present = self._technologies(summary)
         if shown.base_stations and "cellular" in present:
             drawing |= self._stations.draw(frame, view.m_per_px)
         if shown.legend:
-            drawing |= panel.draw(panel.rows(frame, simulation.settings, summary), view)
+            rows = panel.rows(frame, simulation.settings, summary)
+            drawing |= panel.draw([*rows, *self._programs.legend(summary)], view)
             if "sidelink" in present:
                 drawing |= pool.draw(frame, self._pool, view, panel.WIDTH_PX)
         self._canvas.show(drawing, layers.looks(frame, shown))

@@ -1,6 +1,6 @@
 """The summary's figures, each with its unit and a line on what it means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from twin.view.report.subject import Estimate, Subject
@@ -215,6 +215,10 @@ _STAND_INS = {
     "cellular.packets.latency_ms": "cellular.fairness",
 }
 _OF_SOME_SCHEMES = ("lbt.failed_share", "cellular.harm_estimate")
+_ROADSIDE = {
+    "roadside.reached_share": ("Heard a roadside unit", "%", "Of the vehicles with its radio."),
+    "roadside.covered_share": ("In contact with one", "%", "Of those vehicles' time."),
+}
 _NAMES = {"cellular": "Cellular", "vanet": "VANET", "sidelink": "Sidelink"}
 
 
@@ -223,6 +227,18 @@ class Row(NamedTuple):
 
     figure: Figure
     values: list[str | None]
+
+
+def program_figures(keys: Iterable[str]) -> list[Figure]:
+    """Those of roadside units and of an application, among these keys of summaries."""
+    found = []
+    for key in dict.fromkeys(keys):
+        if key.startswith("application."):
+            label = key.removeprefix("application.").replace("_", " ").replace(".", " ")
+            found.append(Figure(key, f"App: {label}", "", "", 0 if ".messages." in key else 2))
+        elif key in _ROADSIDE:
+            found.append(Figure(key, *_ROADSIDE[key]))
+    return found
 
 
 def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
@@ -245,6 +261,9 @@ def all_figures(subjects: Sequence[Subject]) -> dict[str, list[Row]]:
         title: [row(figure) for figure in figures if is_shown(figure)]
         for title, figures in GROUPS.items()
     }
+    keys = [*_ROADSIDE] * any("roadside" in subject.run.summary for subject in subjects)
+    keys += [f"application.{key}" for s in subjects for key in s.figures_under("application")]
+    groups["Roadside units and the application"] = list(map(row, program_figures(keys)))
     return {title: rows for title, rows in groups.items() if rows}
 
 

@@ -68,6 +68,11 @@ def _contents(subjects: Sequence[Subject]) -> dict[str, Any]:
         "headline": figures.headline(groups),
         "groups": groups,
         "places": places.maps(subjects),
+        "units": [
+            (subject.name, unit)
+            for subject in subjects
+            for unit in subject.run.summary.get("roadside", {}).get("units", ())
+        ],
         "sections": {section: drawn for section, drawn in sections.items() if drawn},
         "technologies": set().union(*(subject.technologies for subject in subjects)),
         "bins_s": sorted({round(each.clock.bin_s, 3) for each in totals}),

@@ -30,6 +30,8 @@ def colours() -> dict[str, Any]:
         "role_names": list(palette.ROLES),
         "disc": palette.DISC._asdict(),
         "base_station": palette.BASE_STATION._asdict(),
+        "roadside": palette.ROADSIDE._asdict(),
+        "roadside_shape": palette.ROADSIDE_SHAPE,
         "road": palette.ROAD,
         "building": palette.BUILDING,
         "outline": palette.OUTLINE,
@@ -61,6 +63,10 @@ def describe(totals: Totals) -> dict[str, Any]:
             [round(cell["x_m"] - west_m, 1), round(cell["y_m"] - south_m, 1)]
             for cell in run.cells
             if has_cells
+        ],
+        "roadside": [
+            [unit["id"], round(unit["x_m"] - west_m, 1), round(unit["y_m"] - south_m, 1)]
+            for unit in run.summary.get("roadside", {}).get("units", ())
         ],
         "subframes": subject.setting("scheduler.subframes"),
         "dedicated": subject.setting("radio.dedicated_subchannels"),

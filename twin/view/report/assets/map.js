@@ -148,6 +148,7 @@ class StreetMap {
     this.drawLinks();
     this.drawVehicles();
     this.drawBaseStations();
+    this.drawRoadsideUnits();
     this.drawMarks();
     this.drawScale();
   }
@@ -247,6 +248,16 @@ class StreetMap {
       const vehicles = this.shown.filter((each) => each.state === state);
       const waits = WITHOUT_RESOURCE.includes(state);
       draw(vehicles, STATES[state].colour, (waits ? 0.85 : 1.15) * size, waits ? "#555555" : "white");
+    }
+  }
+
+  drawRoadsideUnits() {
+    const units = this.view.run.roadside;
+    for (const [id, x, y] of units) {
+      const [[px, py], path] = [this.toScreen(x, y), new Path2D()];
+      addShape(path, PALETTE.roadside_shape, px, py, 8);
+      this.paint(path, { fill: PALETTE.roadside.colour, stroke: "white", width: 1.5 });
+      if (units.length <= 100) this.label(id, px + 9, py - 5);
     }
   }
 

@@ -122,6 +122,7 @@ function drawLegend(legend, redraw) {
     const collisions = COLLISIONS.map((collision) => key("circle", PALETTE.collisions[collision]));
     legend.append(element("b", "Sidelink senders"), ...collisions, element("hr"));
   }
+  if (RUNS.some((run) => run.roadside.length)) others.push(key(PALETTE.roadside_shape, PALETTE.roadside, 7.5));
   if (!any("cellular")) return legend.append(element("b", any("sidelink") ? "Others" : "Vehicles"), ...others);
   const cellular = RUNS.filter((run) => has(run, "cellular"));
   const states = ["dedicated", "unlicensed", "failed"];

@@ -1,0 +1,1 @@
+"""Users' programs on vehicles and roadside units."""
