@@ -81,7 +81,7 @@ class Engine:
         )
         accounts = [open_account(VANET, *distances_m) for _ in range(parts.sharing.channels)]
         self.vanet = Vanet(parts.vanet, accounts, work)
-        self.sidelink = Network(parts.sidelink, open_account(SIDELINK, *distances_m))
+        self.sidelink = Network(parts.sidelink, open_account(SIDELINK, *distances_m), work)
         common = parts.cellular, cells, scheduler, self.queues, seed, self.population.ids, work
         self.base_stations = (
             AdaptiveBaseStations(parts.adaptive, self.vanet.busy_ratios, *common)

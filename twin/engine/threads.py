@@ -27,6 +27,7 @@ class Threads(Work):
         self._threads = threads or usable_cores()
         self._always, self._in_use = threads > 0, self._threads
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "twin")
+        self._machine_code: dict[Callable[..., Any], Callable[..., Any]] = {}
         # Once glibc has seen a block this large freed, it keeps smaller ones for reuse. Else each
         # step's link tables would be fetched from the system again, page by page.
         np.empty(_LARGEST_REUSED_BYTES, np.uint8)
@@ -34,6 +35,15 @@ class Threads(Work):
     def expect(self, vehicles: int) -> None:
         """Say how large the coming jobs are."""
         self._in_use = self._threads if self._always or vehicles >= _FEWEST_VEHICLES else 1
+
+    def call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        """Only the first time does numba check the types, which takes longer than a small job."""
+        if machine_code := self._machine_code.get(kernel):
+            return machine_code(*arguments)
+        result, compiled = kernel(*arguments), list(getattr(kernel, "overloads", {}).values())
+        if len(compiled) == 1:
+            self._machine_code[kernel] = compiled[0].entry_point
+        return result
 
     def start(self, job: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         """Begin a job. Returns what to call, once, for its result."""
@@ -69,9 +79,9 @@ class Threads(Work):
         # More shares than threads, so that the threads end together.
         shares = min(pieces, 3 * self._in_use - 2)
         if shares == 1:
-            kernel(*arguments, 0, 1)
+            self.call(kernel, *arguments, 0, 1)
         else:
-            self.map(lambda share: kernel(*arguments, share, shares), range(shares))
+            self.map(lambda share: self.call(kernel, *arguments, share, shares), range(shares))
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

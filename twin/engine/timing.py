@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -28,10 +29,16 @@ class Stopwatch:
             "sidelink": [(engine.sidelink, name) for name in ("broadcast", "send", "receive")],
             "scheduling": [(engine.queues, "demand"), (engine.base_stations, "schedule")],
         }
-        self.spent_s, self._lock = dict.fromkeys(stages, 0.0), threading.Lock()
+        self._parts = list(stages)
+        self._spent_s: dict[tuple[int, str], float] = defaultdict(float)  # by thread: no lock
         for part, methods in stages.items():
             for stage, name in methods:
                 setattr(stage, name, self._timed(part, getattr(stage, name)))
+
+    @property
+    def spent_s(self) -> dict[str, float]:
+        spent = list(self._spent_s.items())
+        return {part: sum((s for key, s in spent if key[1] == part), 0.0) for part in self._parts}
 
     def _timed(self, part: str, method: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
@@ -39,8 +46,7 @@ class Stopwatch:
             # and this one would be put aside with the GIL in hand.
             began_s = time.perf_counter()
             result = method(*arguments)
-            with self._lock:
-                self.spent_s[part] += time.perf_counter() - began_s
+            self._spent_s[threading.get_ident(), part] += time.perf_counter() - began_s
             return result
 
         return timed

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, joined
+from twin.numerics.work import Work
 from twin.radio.air import TRANSMISSION, Cycle
 from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
@@ -35,8 +36,8 @@ class Setup(NamedTuple):
 class Network:
     """Its radios are the last group of `Gains.stations`."""
 
-    def __init__(self, setup: Setup, account: Account) -> None:
-        self._setup, self.accounts, rules = setup, [account], setup.selection
+    def __init__(self, setup: Setup, account: Account, work: Work) -> None:
+        self._setup, self.accounts, self._work, rules = setup, [account], work, setup.selection
         slots = (
             max(rules.sensing_window, 1000 * rules.slots_per_ms),
             rules.period + rules.copy_gap + 1,
@@ -80,7 +81,8 @@ class Network:
         self._quiet_mw = np.zeros(nodes.size)
         on_since_us = now_us or -setup.settling_us
         who = radios.vehicle[nodes], nodes, is_counted[nodes], was, now_is
-        hand_over(old, new, setup.messages, setup.roadside, *who, now_us, on_since_us)
+        plans = setup.messages, setup.roadside
+        self._work.call(hand_over, old, new, *plans, *who, now_us, on_since_us)
         if setup.messages.is_cam:
             report_motion(new.radios, seat, gains.nodes)
         for start_us in range(on_since_us, now_us, setup.cycle_us):
@@ -103,7 +105,9 @@ class Network:
         """`foreign_mw` is other technologies' power in one subchannel, by place."""
         if self._link.seat.size:
             now, sent = slot.start_us // self._setup.phy.slot_us, self._sent[: self._sending]
-            run_slots(self._link, now, now + 1, RECEIVE, foreign_mw, self._on_air, sent)
+            self._work.call(
+                run_slots, self._link, now, now + 1, RECEIVE, foreign_mw, self._on_air, sent
+            )
             self._log.append(joined([sent], SENT))
 
     def post(self, posts: Sequence[Post]) -> None:
@@ -135,7 +139,9 @@ class Network:
 
     def _run(self, start_us: int, end_us: int, halves: int = SEND | RECEIVE) -> int:
         slots = start_us // self._setup.phy.slot_us, end_us // self._setup.phy.slot_us
-        return run_slots(self._link, *slots, halves, self._quiet_mw, self._on_air, self._sent)
+        return self._work.call(
+            run_slots, self._link, *slots, halves, self._quiet_mw, self._on_air, self._sent
+        )
 
     def _sidelink(
         self,

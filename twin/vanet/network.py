@@ -88,11 +88,16 @@ class Vanet:
 
         def on_channel(medium: Medium) -> Records:
             gains, channel, field_mw = self._gains, medium.channel, _NO_ENERGY
+            call = self._work.call
             if self._setup.hears_others or channel in self._setup.co_channels:
                 links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
-                field_mw = energy_mw(air.transmissions, cycle, channel, *links, medium.phy.fading)
+                field_mw = call(
+                    energy_mw, air.transmissions, cycle, channel, *links, medium.phy.fading
+                )
             others = listeners.get(channel, _NO_LISTENERS)
-            return medium.frames[: run_cycle(medium, others, cycle, silenced[channel], field_mw)]
+            return medium.frames[
+                : call(run_cycle, medium, others, cycle, silenced[channel], field_mw)
+            ]
 
         in_use = [m for m in self._media if m.keys.size or m.channel in listeners]
         return self._work.map(on_channel, in_use)
@@ -145,7 +150,15 @@ class Vanet:
         account = self.accounts[channel] = with_log_room(account, self._each, old.links, links)
         new = self._medium(channel, gains.nodes.key[nodes], links, most)
         now_is = gains.station_of(radios.node_of[old.stations["vehicle"]])
-        hand_over(old._replace(account=account), new, roster, nodes, now_is, gains.nodes.time_us)
+        self._work.call(
+            hand_over,
+            old._replace(account=account),
+            new,
+            roster,
+            nodes,
+            now_is,
+            gains.nodes.time_us,
+        )
         if setup.frames.is_cam:
             report_motion(new.stations, np.arange(nodes.size, dtype=np.int32), gains.nodes)
         return new
