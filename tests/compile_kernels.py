@@ -19,5 +19,6 @@ if __name__ == "__main__":
     run([])
     with ThreadPoolExecutor(2) as pool:
         greedy = ["--scheduler", "greedy", "--preset", "3gpp"]
-        others = ["--scheduler", "cluster"], greedy, ["--preset", "adaptive"]
+        presets = [["--preset", name] for name in ("adaptive", "lte-mode4")]
+        others = ["--scheduler", "cluster"], greedy, *presets
         list(pool.map(run, others))
