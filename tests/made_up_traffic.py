@@ -9,10 +9,12 @@ import polars as pl
 
 import twin
 from twin.traffic.source import Newcomer, Scene, Snapshot
+from twin.users.roadside import Units
 
 TABLES = ("vehicles", "allocations", "cycles", "duty_cycles", "packets")
 STILL_AIR = {"radio.fading": "none"}
 ONE_CHANNEL = {"vanet.channel_weights": [1]}
+NO_UNITS = Units((), (), np.zeros((0, 3)), 0)
 
 
 class Car(NamedTuple):

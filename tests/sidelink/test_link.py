@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import twin
+from tests.made_up_traffic import NO_UNITS
 from twin.engine.sidelink_parts import described, sidelink_setup
 from twin.radio.link_models import averaged_error_rate
 from twin.radio.mcs import transport_block
@@ -15,7 +16,7 @@ from twin.sidelink.emission import general_db
 
 def phy(**changes):
     settings = twin.resolve(preset="lte-mode4", settings={"sidelink": changes})
-    return sidelink_setup(settings, 10_000, 100_000).phy
+    return sidelink_setup(settings, 10_000, 100_000, NO_UNITS).phy
 
 
 def db(ratio):

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import twin
+from tests.made_up_traffic import NO_UNITS
 from twin.engine.sidelink_parts import sidelink_setup
 from twin.sidelink.congestion import copies_allowed
 from twin.sidelink.mac import draw_counter
@@ -22,7 +23,7 @@ class Radio:
 
     def __init__(self, **changes):
         settings = twin.resolve(settings={"sidelink": {"min_bytes": 1, "max_bytes": 1, **changes}})
-        self.rules = rules = sidelink_setup(settings, 10_000, 100_000).selection
+        self.rules = rules = sidelink_setup(settings, 10_000, 100_000, NO_UNITS).selection
         # Of two seats, so that its rings are views as in the engine.
         self.rssi = np.full((1100 * rules.slots_per_ms, 2, rules.subchannels), 1e-11, np.float32)[
             :, 0

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from twin.numerics.arrays import Floats, Indices, Ints, Records, Singles, joined, record_type
-from twin.numerics.jit import inline, kernel, unsigned
+from twin.numerics.jit import inline, kernel, signed, unsigned
 from twin.radio.links import Links
 from twin.radio.outcomes import BIN_M, DELIVERED, OUTCOMES
 
@@ -155,7 +155,7 @@ def take_messages(accounts: list[Account]) -> Records:
 
 @inline
 def packet_id(vehicle: int, number: int) -> int:
-    return vehicle * IDS_PER_VEHICLE + number
+    return signed(vehicle) * IDS_PER_VEHICLE + signed(number)
 
 
 @inline
