@@ -1,6 +1,7 @@
 """What users get from the log of receptions and from the map: stories, pictures and GeoJSON."""
 
 import json
+import re
 
 import polars as pl
 import pytest
@@ -48,6 +49,22 @@ def test_a_story_names_the_nearest_listener_and_every_cause(heard):
 def test_an_unknown_vehicle_or_packet_is_refused(heard, asked):
     with pytest.raises(twin.ParameterError, match=r"no (vehicle|packet)"):
         story(heard, **asked)
+
+
+@pytest.mark.parametrize(
+    ("limits", "notices"),
+    [
+        ({"vehicles": ["Car", "rsu0"]}, ["names 'Car', but .* sent: car$"]),
+        ({"start_s": 5}, ["receptions is empty"]),
+        ({"vehicles": ["car"]}, []),
+    ],
+)
+def test_a_limit_that_nothing_meets_gets_a_notice(limits, notices, cases, tmp_path):
+    said, settings = [], {"record.tables": ["receptions"], "receptions": limits}
+    options = {"preset": "80211p", "duration": 0.3, "settings": settings, "out": tmp_path}
+    twin.run(cases / "roadside-unit" / "road.sumocfg", notify=said.append, **options)
+    warnings = [line for line in said if line.startswith("warning:")]
+    assert len(warnings) == len(notices) and all(map(re.search, notices, warnings))
 
 
 def test_the_worst_place_is_one_with_enough_samples(tmp_path):

@@ -23,6 +23,7 @@ from twin.record.manifest import changes_since
 from twin.record.recorder import Recorder
 from twin.runner.interruption import Interruption
 from twin.runner.pacing import Pacer
+from twin.runner.unlogged import unlogged
 from twin.simulation import Simulation, StepResult
 from twin.traffic.source import Gui
 
@@ -196,6 +197,9 @@ def execute(
                 raise StoppedByUser(f"{error} before the first step: the old run is kept")
             raise error
         error = recorder.finish(error)
+        recorded = Run(folder)
+        for warning in () if error else unlogged(recorded, simulation):
+            notify(f"warning: {warning}")
         if has_old_export:
             notify(
                 f"{folder / layout.EXPORT} is of the earlier run: "
@@ -206,7 +210,7 @@ def execute(
                 notify(f"warning: {window.error}")
             error = error or window.error
         # A signal during the last writes leaves the run complete, but still stops the caller.
-        return Outcome(Run(folder), error or (interruption.error if interruption.signal else None))
+        return Outcome(recorded, error or (interruption.error if interruption.signal else None))
 
 
 class _Loop:
