@@ -153,6 +153,22 @@ def test_a_misspelt_metric_is_refused_before_any_point_runs(write, tmp_path):
     assert not list(tmp_path.glob("out/points/*.json"))
 
 
+def test_an_applications_late_figure_and_a_scenarios_own_unit_are_metrics(write, cases, tmp_path):
+    write(
+        "import twin\nclass Late(twin.Application):\n def on_start(self):\n"
+        "  self.after(0.25, self.figures.update, {'late': 7})\n",
+        "late.py",
+    )
+    text = (
+        'seeds = 1\npreset = "80211p"\napplication.name = "late.py:Late"\n'
+        f'scenario = {{source = "{cases}/roadside-unit/road.sumocfg", duration_s = 0.4}}\n'
+        'metrics = ["application.late", "roadside.reached_share"]\n'
+    )
+    assert twin.sweep(write(text), out=tmp_path / "out").table["mean"].to_list() == [7, 1]
+    with pytest.raises(twin.ParameterError, match=r"did you mean application\.late"):
+        twin.sweep(write(text.replace("n.late", "n.lat")), out=tmp_path / "out")
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_signal_keeps_finished_points_and_leaves_no_process(holding_sweep, tmp_path, number):
     out = tmp_path / "out"

@@ -16,7 +16,7 @@ from twin.runner.run import print_notice
 from twin.study.drawing import files_of
 from twin.study.estimates import estimate
 from twin.study.sweeps.batch import Batch, Progress, check_workers, run_points
-from twin.study.sweeps.metrics import check_metrics
+from twin.study.sweeps.metrics import check_metrics, known_in_advance
 from twin.study.sweeps.plots import draw
 from twin.study.sweeps.store import Store
 from twin.study.sweeps.sweep_file import Design, read_sweep
@@ -60,7 +60,8 @@ def sweep(
         progress: Called after each point.
 
     Raises:
-        ParameterError: Bad input. No point has run.
+        ParameterError: Bad input. No point has run, unless a metric of an application or of
+            roadside units is unknown: then they are all kept.
         StoppedByUser: Ctrl-C, SIGTERM or SIGHUP. The finished points are kept and tabulated.
         TwinError: The cluster or the disk failed. Likewise.
     """
@@ -78,8 +79,10 @@ def sweep(
             notify=notify,
             progress=progress,
             keep_runs={point.key for point in design.points if design.keep_runs},
-            check=lambda summaries: check_metrics(design.metrics, summaries),
+            check=lambda summaries: check_metrics(known_in_advance(design.metrics), summaries),
         )
+        if not (batch.ended_by or batch.errors):
+            check_metrics(design.metrics, batch.results.values())
         points = _points_table(design, batch)
         samples = points.unpivot(list(design.metrics), index=design.columns, variable_name="metric")
         table = estimate(samples, [*design.columns, "metric"])

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from twin.config import Settings
+from twin.config.applications import Application, Roadside
 from twin.config.settings import Cells, Scenario, Sumo
 from twin.engine.threads import usable_cores
 from twin.errors import ParameterError, StoppedByUser, TwinError
@@ -151,6 +152,7 @@ def _rehearsals(points: Iterable[Point]) -> Iterator[Point]:
         if kind not in kinds:
             scheduler = settings.scheduler.model_copy(update={"name": name})
             tiny = {"scenario": _REHEARSAL, "sumo": Sumo(), "cells": Cells()}
+            tiny |= {"application": Application(), "roadside": Roadside()}
             tiny["coexistence"] = settings.coexistence.model_copy(update={"scheme": scheme})
             radio = settings.radio.model_copy(update={"buildings": False})  # or it says so
             kinds[kind] = settings.model_copy(

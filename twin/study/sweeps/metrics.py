@@ -35,6 +35,12 @@ def default_metrics(points: Iterable[Settings]) -> list[str]:
     return list(dict.fromkeys(metrics))
 
 
+def known_in_advance(places: Mapping[str, str]) -> dict[str, str]:
+    """Only the points themselves tell which units a scenario has, and what an application sets."""
+    late = ("application.", "roadside.")
+    return {metric: place for metric, place in places.items() if not metric.startswith(late)}
+
+
 def check_metrics(places: Mapping[str, str], summaries: Iterable[Mapping[str, Any]]) -> None:
     """Refuse a metric that none of the summaries has. `places` says where each was asked for."""
     known = {key for summary in summaries for key in metrics_of(summary)}
