@@ -74,6 +74,7 @@ def test_coverage_is_the_time_within_reach():
     ("own", "cure"),
     [
         ({"positions_lonlat": [[11, 49]]}, "roadside.positions_m"),
+        ({"positions_m": [[0, 20_000]]}, "outside the network.*y from -500 to 500"),
         ({"positions_m": [[0, 0]], "channel": 1}, "at most 0"),
         ({"positions_m": [[0, 0]], "technology": "sidelink", "size_bytes": 4000}, "sidelink.mcs"),
     ],

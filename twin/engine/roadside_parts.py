@@ -4,7 +4,8 @@ from itertools import count
 
 import numpy as np
 
-from twin.config.settings import MAX_COORDINATE_M, Settings
+from twin.config.settings import Settings
+from twin.engine.setting_warnings import FAR_M
 from twin.errors import ParameterError
 from twin.numerics.units import US_PER_S, db_to_linear
 from twin.traffic.geo import lonlat_to_xy
@@ -35,7 +36,7 @@ def roadside_units(settings: Settings, scene: Scene) -> Units:
     names = (name for number in count() if (name := f"rsu{number}") not in taken)
     sites += [Site(next(names), x_m, y_m, role) for x_m, y_m in positions_m]
     for site in sites:
-        _check(site, settings)
+        _check(site, settings, scene)
     places_m = np.zeros((0, 3))
     if sites:
         places_m = on_the_ground(np.array([site[1:3] for site in sites], float), scene.roads_m)
@@ -43,16 +44,20 @@ def roadside_units(settings: Settings, scene: Scene) -> Units:
     return Units(tuple(s.id for s in sites), tuple(s.role for s in sites), places_m, own.channel)
 
 
-def _check(site: Site, settings: Settings) -> None:
+def _check(site: Site, settings: Settings, scene: Scene) -> None:
     if site.role not in ("vanet", "sidelink"):
         raise ParameterError(
             f"the POI {site.id} has twin.role = {site.role!r}: a roadside unit broadcasts, "
             "so use vanet or sidelink"
         )
-    if not (abs(site.x_m) <= MAX_COORDINATE_M and abs(site.y_m) <= MAX_COORDINATE_M):
+    west, south, east, north = scene.bounds_m
+    if not (
+        west - FAR_M <= site.x_m <= east + FAR_M and south - FAR_M <= site.y_m <= north + FAR_M
+    ):
         raise ParameterError(
-            f"the roadside unit {site.id} lies far beyond the network: write the network's own "
-            "metres, or the longitude first and then the latitude"
+            f"the roadside unit {site.id} stands over {FAR_M / 1000:g} km outside the network, "
+            f"where nobody hears it: write the network's own metres, x from {west:.0f} to "
+            f"{east:.0f} and y from {south:.0f} to {north:.0f}, or the longitude first"
         )
     channel, channels = settings.roadside.channel, len(settings.vanet.channel_weights)
     if site.role == "vanet" and channel >= channels:
