@@ -114,6 +114,7 @@ def test_a_run_opens_while_in_progress_and_after_kill_9(start, tmp_path):
     # At the pace of the wall clock, a part of 50 steps would put 5 s at risk.
     assert 0 < int(run.parts("cycles")[0].stem) < 50
     assert "vanet" in run.summary
+    assert run.places["messages"].sum() > 0
     assert_whole(early)
     assert_whole(run)
     wait_until(lambda: all(map(is_gone, children)))

@@ -22,6 +22,7 @@ from twin.traffic.source import Projection
 
 FORMATS = ("csv", "jsonl")
 PLACES = "places"  # the map of reception, which also goes as GeoJSON
+APPLICATION = "application"  # what an application has recorded
 SPREADSHEET_ROWS = 1_048_576  # in Excel and LibreOffice Calc, with the header
 
 
@@ -46,8 +47,9 @@ def export(
     """Write `out`/<table>.<format>, and return the number of rows in each file.
 
     Args:
-        tables: The tables to write; all that the run has by default. `summary` and
-            `reception_by_distance` may be named too, and `places`, which alone goes as `geojson`.
+        tables: The tables to write; by default all that the run has, with `application` if that
+            has rows. `summary` and `reception_by_distance` may be named too, and `places`, which
+            alone goes as `geojson`.
         start_s, end_s: Keep rows with start_s <= time < end_s, in the scenario's own clock.
             `users` and the summary's two tables have no time, and are written whole.
         lonlat: Add lon_deg and lat_deg to the tables that have positions.
@@ -76,7 +78,7 @@ def export(
             "longitude and latitude: export without --lonlat"
         )
     out = Path(os.path.expanduser(out))
-    names = [tables] if isinstance(tables, str) else tables or run.tables
+    names = [tables] if isinstance(tables, str) else tables or _tables_of(run)
     if not names:
         raise ParameterError(
             f"{run.folder} holds no tables: run it again with record.tables, or export its "
@@ -106,6 +108,10 @@ def export(
     return written
 
 
+def _tables_of(run: Run) -> list[str]:
+    return [*run.tables, *[APPLICATION] * bool(run.application.height)]
+
+
 def _check_has(run: Run, table: str) -> None:
     if table in SUMMARY_TABLES:
         if not run.summary:
@@ -113,13 +119,18 @@ def _check_has(run: Run, table: str) -> None:
     elif table == PLACES:
         if not (run.folder / layout.PLACES).exists():
             raise ParameterError(
-                f"{run.folder} has no map of reception, as it is older than maps or has not "
-                "ended: run it again"
+                f"{run.folder} has no map of reception, as it is older than maps or had only "
+                "begun: run it again"
+            )
+    elif table == APPLICATION:
+        if not (run.folder / layout.APPLICATION).exists():
+            raise ParameterError(
+                f"{run.folder} has no table {table}: a run with --app writes it when it ends"
             )
     elif table in SCHEMAS:
         run.parts(table)
     else:
-        known = ", ".join([*run.tables, *SUMMARY_TABLES])
+        known = ", ".join([*_tables_of(run), PLACES, *SUMMARY_TABLES])
         raise ParameterError(f"{run.folder} has no table {table}, only {known}: choose one")
 
 
@@ -137,9 +148,12 @@ def _pieces(
     if table == PLACES:
         yield _with_lonlat(run.places, projection) if projection else run.places
         return
-    clock = next((name for name in ("time_s", "start_s") if name in SCHEMAS[table]), None)
     # Times are whole microseconds: half of one absorbs their rounding as floats.
     start_s, end_s = (time_s - 5e-7 for time_s in times_s)
+    if table == APPLICATION:
+        yield run.application.filter(pl.col("time_s").is_between(start_s, end_s))
+        return
+    clock = next((name for name in ("time_s", "start_s") if name in SCHEMAS[table]), None)
     for part in run.parts(table) or (None,):
         rows = pl.scan_parquet(part, glob=False) if part else run.scan(table)
         if clock:

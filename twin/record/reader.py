@@ -173,7 +173,7 @@ class Run:
 
     @cached_property
     def places(self) -> pl.DataFrame:
-        """The map of reception. It has no rows if the run is older than maps, or was killed."""
+        """The map of reception. It has no rows if the run is older than maps, or has only begun."""
         path = self.folder / layout.PLACES
         return pl.read_parquet(path.read_bytes()) if _is_whole(path) else places.SCHEMA.to_frame()
 

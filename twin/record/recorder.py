@@ -98,7 +98,8 @@ class Recorder:
         except OSError as error:
             raise layout.DiskError(error, self.folder) from None
         layout.publish(self._first_files)
-        self._writer = TableWriter(self.folder, self._tables, self._summarize)
+        places = self._simulation.places_table if self._simulation else None
+        self._writer = TableWriter(self.folder, self._tables, self._summarize, places)
         return self._writer
 
     def _last_files(self, steps: int) -> dict[Path, bytes]:

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import polars as pl
 
@@ -29,6 +29,11 @@ class Step(Protocol):
     def stack(cls, steps: Sequence[Any], name: str) -> pl.DataFrame: ...
 
 
+class _SoFar(NamedTuple):
+    summary: dict[str, Any]
+    places: pl.DataFrame | None
+
+
 def to_parquet(frame: pl.DataFrame) -> bytes:
     buffer = io.BytesIO()
     frame.write_parquet(buffer, compression="zstd", compression_level=1)
@@ -36,19 +41,23 @@ def to_parquet(frame: pl.DataFrame) -> bytes:
 
 
 class TableWriter:
-    """Writes a part of every table at the same steps, with a summary of the run until then.
+    """Writes a part of every table at the same steps, with the summary and the map until then.
 
-    `summarize` is called on the caller's thread, between steps.
+    `summarize` and `places` are called on the caller's thread, between steps.
     """
 
     def __init__(
-        self, folder: Path, tables: Iterable[str], summarize: Callable[[], dict[str, Any]]
+        self,
+        folder: Path,
+        tables: Iterable[str],
+        summarize: Callable[[], dict[str, Any]],
+        places: Callable[[], pl.DataFrame] | None = None,
     ) -> None:
         self.steps = 0  # that are on disk
         self.size_bytes = 0
         self.busy_s = 0.0
         self._folder = folder
-        self._summarize = summarize
+        self._summarize, self._places = summarize, places
         self._tables = [table for table in tables if table != layout.USERS]
         self._waiting: list[Step] = []
         self._waiting_rows = 0
@@ -56,7 +65,7 @@ class TableWriter:
         self._part_is_due = self._asked_for_summary = False
         self._error: BaseException | None = None
         steps = 1 if "receptions" in self._tables else QUEUE_STEPS  # a step may have millions
-        self._queue: queue.Queue[Step | dict[str, Any] | None] = queue.Queue(steps)
+        self._queue: queue.Queue[Step | _SoFar | None] = queue.Queue(steps)
         self._thread = threading.Thread(target=self._work, name="twin-record", daemon=True)
         self._thread.start()
 
@@ -66,7 +75,7 @@ class TableWriter:
             raise self._error
         self._queue.put(step)
         if self._part_is_due:
-            self._queue.put(self._summarize())
+            self._queue.put(_SoFar(self._summarize(), self._places() if self._places else None))
             self._part_is_due = False
 
     def close(self) -> None:
@@ -88,7 +97,7 @@ class TableWriter:
                     continue
                 closed = item is None
                 started = time.thread_time()
-                if item is None or isinstance(item, dict):
+                if item is None or isinstance(item, _SoFar):
                     self._write_part(item)
                 else:
                     self._take(item)
@@ -110,7 +119,7 @@ class TableWriter:
         if (self._waiting_rows >= PART_ROWS or age_s >= PART_AGE_S) and not self._asked_for_summary:
             self._part_is_due = self._asked_for_summary = True
 
-    def _write_part(self, summary: dict[str, Any] | None) -> None:
+    def _write_part(self, so_far: _SoFar | None) -> None:
         waiting, files = self._waiting, {}
         steps = self.steps + len(waiting)
         if waiting or not steps:  # a run without steps still shows its columns
@@ -118,11 +127,13 @@ class TableWriter:
                 frame = waiting[0].stack(waiting, table) if waiting else SCHEMAS[table].to_frame()
                 files[layout.part_path(self._folder, table, steps)] = to_parquet(frame)
         size_bytes = sum(map(len, files.values()))
-        if summary is not None:
-            files[self._folder / layout.SUMMARY] = layout.to_json(summary)
+        if so_far is not None:
+            files[self._folder / layout.SUMMARY] = layout.to_json(so_far.summary)
+            if so_far.places is not None:
+                files[self._folder / layout.PLACES] = to_parquet(so_far.places)
         layout.publish(files)
         self.size_bytes += size_bytes
         self.steps = steps
         self._waiting, self._waiting_rows = [], 0
-        if summary is None:
+        if so_far is None:
             self._part_is_due = True  # the summary is behind: renew it with the next step
