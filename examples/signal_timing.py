@@ -12,7 +12,7 @@ class SignalTiming(twin.Application):
     period_s, slowest_mps = 0.5, 3.0
 
     def on_start(self):
-        self.signals, self.advised, self.stopped = {}, set(), set()
+        self.signals, self.advised, self.standing_s = {}, set(), 0.0
 
     def on_enter(self, station):
         if (unit := self.station(station)).is_roadside:
@@ -45,6 +45,6 @@ class SignalTiming(twin.Application):
 
     def on_step(self):
         for lane in (lane for lanes in self.signals.values() for lane in lanes):
-            cars = self.sumo.lane.getLastStepVehicleIDs(lane)
-            self.stopped.update(car for car in cars if self.station(car).speed_mps < 0.1)
-        self.figures = {"advised": len(self.advised), "stopped": len(self.stopped)}
+            standing = self.sumo.lane.getLastStepHaltingNumber(lane)
+            self.standing_s += standing and standing * self.sumo.simulation.getDeltaT()
+        self.figures = {"advised": len(self.advised), "standing_s": self.standing_s}

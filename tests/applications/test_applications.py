@@ -137,6 +137,8 @@ def test_a_fault_names_its_line_and_time_and_keeps_the_results(tmp_path):
         run = twin.load(tmp_path / "run")
     assert (run.status, run.steps, run.application["value"].to_list()) == ("failed", 4, [3] * 4)
     assert run.summary["application"]["last"] == pytest.approx(10)
+    assert twin.export(run, tmp_path, start_s=0.2)[tmp_path / "application.csv"] == 2
+    assert (tmp_path / "application.csv").read_text().splitlines()[1] == "0.2,car,gap_m,3.0"
 
 
 def test_a_trace_cannot_be_steered(tmp_path):
@@ -146,14 +148,17 @@ def test_a_trace_cannot_be_steered(tmp_path):
         twin.run(tmp_path / "trace.csv", preset="80211p", app=app, out=tmp_path / "run")
 
 
-def test_the_hazard_warning_helps_only_with_a_radio():
-    def figures(settings):
-        app, road = f"{ROOT}/examples/hazard_warning.py:HazardWarning", {"scenario.length_m": 600}
-        options = {"preset": "80211p", "duration": 20, "seed": 3, "settings": road | settings}
-        with twin.Simulation("freeway", app=app, **options) as simulation:
-            list(simulation)
-            return simulation.summary()["application"]
+def hazard_figures(settings, seed=1):
+    app = f"{ROOT}/examples/hazard_warning.py:HazardWarning"
+    settings = {"scenario.length_m": 500, "vanet.packets_per_s": 0, "threads": 1} | settings
+    options = {"preset": "80211p", "duration": 20, "seed": seed, "settings": settings}
+    with twin.Simulation("freeway", app=app, **options) as simulation:
+        list(simulation)
+        return simulation.summary()["application"]
 
-    live, dead = figures({}), figures(DEAD)
+
+def test_the_hazard_warning_helps_only_with_a_radio():
+    live, dead, without = map(hazard_figures, ({}, DEAD, {"roles.equipped": 0}))
+    assert live["messages"]["broadcast"] > dead["messages"]["broadcast"]  # the relays
     assert live["warned"] > 5 and dead["warned"] == 0
-    assert live["least_ttc_s"] > dead["least_ttc_s"] + 0.5
+    assert live["low_ttc_s"] < dead["low_ttc_s"] == without["low_ttc_s"]
