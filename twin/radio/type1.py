@@ -59,6 +59,7 @@ class Listeners(NamedTuple):
     rules: Type1
     channel: int
     senders: Records  # of all channels
+    keys: Ints  # theirs
     here: Indices  # those on this one
     granted_mw: Floats  # (subframes + 1, senders); the last row is expected of the next cycle
     sent: Flags  # (subframes, senders)
@@ -66,6 +67,9 @@ class Listeners(NamedTuple):
     among: Links
     to_stations: Links
     from_stations: Links
+    frame_gain: Singles  # for each link from a station: of its frame on the air, with fading
+    scratch: Ints  # working space for one radio's links
+    row: Singles  # likewise
     station_mw: Singles  # the senders' power at each station; empty if there are no senders
     turn_us: Ints  # one time: when `take_turn` is due
 
@@ -75,6 +79,7 @@ def no_listeners() -> Listeners:
         Type1(),
         channel=0,
         senders=np.zeros(0, SENDER),
+        keys=np.zeros(0, np.int64),
         here=np.zeros(0, np.int32),
         granted_mw=np.zeros((0, 0)),
         sent=np.zeros((0, 0), np.bool_),
@@ -82,6 +87,9 @@ def no_listeners() -> Listeners:
         among=no_links(0),
         to_stations=no_links(0),
         from_stations=no_links(0),
+        frame_gain=np.zeros(0, np.float32),
+        scratch=np.zeros(0, np.int64),
+        row=np.zeros(0, np.float32),
         station_mw=np.zeros(0, np.float32),
         turn_us=np.full(1, _NO_TURN),
     )
@@ -131,21 +139,54 @@ def _sense_all(listeners: Listeners, now_us: int) -> None:
 
 
 @kernel
-def add_frame(listeners: Listeners, station: int, power_mw: float, key: int) -> None:
-    """Add an 802.11p frame's power at the senders."""
-    rules, links = listeners.rules, listeners.from_stations
-    for link in range(unsigned(links.start[station]), unsigned(links.start[station + 1])):
-        sender = listeners.senders[unsigned(links.target[link])]
-        if sender.channel == listeners.channel:
-            fading = fade(key, sender.key) if rules.fading else 1.0
-            sender.frames_mw += power_mw * links.gain[link] * fading
+def _spread(
+    listeners: Listeners, links: Links, source: int, key: int, keys: Ints, gains: Singles
+) -> None:
+    """Begin `gains` with those of one source's links, fading included. `keys` are the targets'."""
+    first, last = links.start[source], links.start[source + 1]
+    target, mean, scratch = links.target[first:last], links.gain[first:last], listeners.scratch
+    if listeners.rules.fading:
+        for k in range(target.size):  # apart, so that the next loop is vectorised
+            scratch[k] = keys[unsigned(target[k])]
+        for k in range(target.size):
+            gains[k] = mean[k] * fade(key, scratch[k])
+    else:
+        for k in range(target.size):
+            gains[k] = mean[k]
 
 
 @inline
+def _spread_frame(listeners: Listeners, station: int, key: int) -> None:
+    links = listeners.from_stations
+    gains = listeners.frame_gain[links.start[station] :]
+    _spread(listeners, links, station, key, listeners.keys, gains)
+
+
+@kernel
+def add_frame(listeners: Listeners, station: int, power_mw: float, key: int) -> None:
+    """Add the power of a frame that is on the air as a cycle begins."""
+    links = listeners.from_stations
+    _spread_frame(listeners, station, key)
+    for link in range(unsigned(links.start[station]), unsigned(links.start[station + 1])):
+        sender = listeners.senders[unsigned(links.target[link])]
+        if sender.channel == listeners.channel:
+            sender.frames_mw += power_mw * listeners.frame_gain[link]
+
+
+@kernel
 def hear_frame(listeners: Listeners, station: int, power_mw: float, key: int, now_us: int) -> None:
     """A frame begins, or with a negative power ends."""
-    add_frame(listeners, station, power_mw, key)
-    _sense_all(listeners, now_us)
+    rules, links = listeners.rules, listeners.from_stations
+    if power_mw > 0.0:
+        _spread_frame(listeners, station, key)
+    for link in range(unsigned(links.start[station]), unsigned(links.start[station + 1])):
+        sender = listeners.senders[unsigned(links.target[link])]
+        if sender.channel == listeners.channel:
+            sender.frames_mw += power_mw * listeners.frame_gain[link]
+            if not rules.reserves:
+                _sense(rules, sender, now_us)
+    if rules.reserves:  # then a count-down that stops or goes on moves the next turn
+        _sense_all(listeners, now_us)
 
 
 @kernel
@@ -153,19 +194,17 @@ def _radiate(
     listeners: Listeners, index: int, data_mw: float, reserving_mw: float, keys: Ints, cycle: int
 ) -> None:
     """Add a sender's power at the other senders, and at the stations, whose keys these are."""
-    fading, links = listeners.rules.fading, listeners.among
-    key = sender_key(listeners.senders[index].key, cycle, WHOLE_BAND)
-    for link in range(unsigned(links.start[index]), unsigned(links.start[index + 1])):
-        other = listeners.senders[unsigned(links.target[link])]
+    key, links = sender_key(listeners.keys[index], cycle, WHOLE_BAND), listeners.among
+    _spread(listeners, links, index, key, listeners.keys, listeners.row)
+    for k, target in enumerate(links.target[links.start[index] : links.start[index + 1]]):
+        other = listeners.senders[unsigned(target)]
         if other.channel == listeners.channel:
-            gain = links.gain[link] * (fade(key, other.key) if fading else 1.0)
-            other.data_mw += data_mw * gain
-            other.reserving_mw += reserving_mw * gain
+            other.data_mw += data_mw * listeners.row[k]
+            other.reserving_mw += reserving_mw * listeners.row[k]
     links = listeners.to_stations
-    for link in range(unsigned(links.start[index]), unsigned(links.start[index + 1])):
-        station = unsigned(links.target[link])
-        gain = links.gain[link] * (fade(key, keys[station]) if fading else 1.0)
-        listeners.station_mw[station] += (data_mw + reserving_mw) * gain
+    _spread(listeners, links, index, key, keys, listeners.row)
+    for k, target in enumerate(links.target[links.start[index] : links.start[index + 1]]):
+        listeners.station_mw[unsigned(target)] += (data_mw + reserving_mw) * listeners.row[k]
 
 
 @inline

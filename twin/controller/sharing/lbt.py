@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.controller.plan import Plan
 from twin.controller.sharing.scheme import Access, Scheme, Sharing
-from twin.numerics.arrays import Flags, Floats, Indices, Ledger, Records
+from twin.numerics.arrays import Flags, Floats, Indices, Ledger, Records, Singles
 from twin.numerics.jit import entry, unsigned
 from twin.numerics.units import SUBFRAME_US, US_PER_S
 from twin.numerics.work import Work
@@ -59,16 +59,14 @@ class Lbt(Scheme):
         senders = known[vehicle]
         # One that was no user until now has not been listening.
         senders["counts"] &= np.isin(vehicle, self._senders["vehicle"])
-        senders["vehicle"], senders["key"] = vehicle, gains.nodes.key[tx]
+        self._keys = gains.nodes.key[tx]
+        senders["vehicle"], senders["key"] = vehicle, self._keys
         is_new = senders["window"] == 0
         senders["window"][is_new] = self.sharing.type1.min_window
         senders["sends_until_us"][is_new] = -NEVER
         self._senders, self._cell = senders, radios.cell[tx]
         self._among = link_table(gains.propagation, gains.walls, gains.nodes, tx, tx)
-        self._from_stations = [
-            _reversed(gains.across[channel], tx.size, gains.stations[channel].size)
-            for channel in range(self.heard_channels)
-        ]
+        self._from_stations: dict[int, tuple[Links, Singles]] = {}
 
     def send(self, cycle: Cycle, plan: Plan, air: Air) -> dict[int, Listeners]:
         self._take_feedback()
@@ -81,13 +79,16 @@ class Lbt(Scheme):
         _prepare(senders, channel, plan, granted_mw)
         self._sent, self._reserving_us = np.zeros(shape, np.bool_), np.zeros(shape, np.int32)
         self._granted_mw, listeners = granted_mw, {}
-        for number, from_stations in enumerate(self._from_stations):
+        for number in range(self.heard_channels):
             here = (channel == number).nonzero()[0].astype(np.int32)
             if here.size:
+                from_stations, frame_gain = self._links_from_stations(number)
+                stations = gains.stations[number].size
                 listeners[number] = Listeners(
                     self.sharing.type1,
                     number,
                     senders,
+                    self._keys,
                     here,
                     granted_mw,
                     self._sent,
@@ -95,7 +96,10 @@ class Lbt(Scheme):
                     among=self._among,
                     to_stations=gains.across[number],
                     from_stations=from_stations,
-                    station_mw=np.zeros(gains.stations[number].size, np.float32),
+                    frame_gain=frame_gain,
+                    scratch=np.empty(max(senders.size, stations), np.int64),
+                    row=np.empty(max(senders.size, stations), np.float32),
+                    station_mw=np.zeros(stations, np.float32),
                     turn_us=np.zeros(1, np.int64),
                 )
         return listeners
@@ -123,6 +127,14 @@ class Lbt(Scheme):
                 "reservation_s": self._reserved_us / US_PER_S,
             }
         }
+
+    def _links_from_stations(self, channel: int) -> tuple[Links, Singles]:
+        """And room for a gain on each. They are made only for a channel that has senders."""
+        if channel not in self._from_stations:
+            gains = self._gains
+            links = _reversed(gains.across[channel], self._keys.size, gains.stations[channel].size)
+            self._from_stations[channel] = links, np.empty_like(links.gain)
+        return self._from_stations[channel]
 
     def _reservation_signals(self, cycle: Cycle) -> Records:
         subframe, user = self._reserving_us.nonzero()
