@@ -83,6 +83,11 @@ def test_on_a_long_freeway_both_methods_help_80211p():
         ({"sidelink.channel": 1}, "below 1"),
         ({"sidelink.co_channel": "preamble"}, "needs sidelink.channel"),
         ({"preset": "3gpp", "roles.sidelink": 0, "sidelink.channel": 0}, "scheme = off"),
+        (
+            {"roles.v2i": 0.1, "sidelink.channel": 0, "coexistence.scheme": "lbt"}
+            | {"roles.sidelink": 0.4},
+            "scheme = off",
+        ),
         ({"sidelink": {"channel": 0, "co_channel": "time-split", "superframe_ms": 30}}, "divisor"),
     ],
 )
