@@ -30,6 +30,7 @@ AS_IN_NS3 = {
     "vanet.min_bytes": BYTES,
     "vanet.max_bytes": BYTES,
     "vanet.header_bytes": 38,  # QoS header, LLC and checksum
+    "vanet.receiver": "plain",
     "statistics.margin_m": 0,
     "statistics.cbr_own_frames": True,
 }

@@ -1,10 +1,12 @@
 """802.11p stations on one channel, against closed forms and a plain simulation."""
 
+from itertools import groupby, pairwise
+
 import numpy as np
 import polars as pl
 import pytest
 
-from tests.made_up_traffic import ONE_CHANNEL, STILL_AIR, drive, row_of
+from tests.made_up_traffic import ONE_CHANNEL, STILL_AIR, Car, drive, row_of
 from tests.reference import csma
 from tests.reference.tables import frames_us
 
@@ -120,6 +122,45 @@ def test_thresholds_of_reception(distance_m, changes, causes):
     run = stations(0, distance_m, **changes)
     assert lost(run) == causes
     assert prr_at(run, 350) == (0 if causes else 1)
+
+
+def frames_and_receivers(run):
+    """(station, start, end, how many received it), in the order of their starts."""
+    received = run.packets.filter(attempts=1)["received"]
+    frames = [(*frame, count) for frame, count in zip(frames_us(run), received, strict=True)]
+    return sorted(frames, key=lambda frame: frame[1])
+
+
+@pytest.mark.parametrize("receiver", ["plain", "veins"])
+def test_of_two_frames_in_one_slot_the_strongest_or_the_first_gets_the_lock(receiver):
+    """The last sender's slots begin first, and no way to a receiver is shorter than its own."""
+    cars = [Car("rx", "vanet", 0), Car("near", "vanet", 0, 10), Car("far", "vanet", 100)]
+    run = drive(cars, ALONE | SATURATED | {"vanet.receiver": receiver}, step_s=1)
+    slots = [
+        {name: count for name, _, _, count in together}
+        for _, together in groupby(frames_and_receivers(run), key=lambda frame: frame[1])
+    ]
+    outcomes = {
+        (*before, now["near"])
+        for before, now in pairwise(slots)
+        if len(before) == 1 and set(now) == {"near", "far"}
+    }
+    assert outcomes == {("rx", 1), ("near", 1), ("far", int(receiver == "plain"))}
+
+
+@pytest.mark.parametrize(("receiver", "harmless_us"), [("plain", 0), ("veins", 32)])
+def test_interference_that_ends_within_the_training_symbols(receiver, harmless_us):
+    """From −400 m a frame is too weak to detect, and leaves one from 300 m an SINR of 3 dB."""
+    run = stations(-400, 0, 300, seconds=5, packets_per_s=300, receiver=receiver)
+    frames = frames_and_receivers(run)
+    overlaps = [
+        (first[2] - wanted[1], wanted[3])
+        for before, first, wanted, after in zip(*(frames[k:] for k in range(4)), strict=False)
+        if (first[0], wanted[0]) == ("vanet0", "vanet2")
+        and max(before[2] - wanted[1], wanted[2] - after[1]) < 0
+    ]
+    assert sum(0 < overlap_us <= 32 for overlap_us, _ in overlaps) > 3
+    assert all(count == (overlap_us <= harmless_us) for overlap_us, count in overlaps)
 
 
 def test_an_error_curve_is_read_at_eb_n0():

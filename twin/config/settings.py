@@ -273,6 +273,9 @@ class Vanet(Section):
     noise_dbm: float = decibels(-95.0, "dBm", "in 10 MHz, noise figure included")
     preamble_threshold_dbm: float = decibels(-85.0, "dBm", "a frame is detected from this power")
     energy_threshold_dbm: float = decibels(-65.0, "dBm", "any energy is busy from this power")
+    receiver: Literal["plain", "veins"] = setting(
+        "plain", "", "veins: locks on the frame that arrives first, and ignores its preamble's SINR"
+    )
     link: Literal["threshold", "averaged"] = setting(
         "threshold", "", "averaged: the sidelink's kind of error curve, with no fast fading drawn"
     )

@@ -311,6 +311,7 @@ def _phy(settings: Settings) -> dot11p.Phy:
         half_duplex=settings.radio.half_duplex,
         fading=settings.radio.fading == "rayleigh" and vanet.link != "averaged",
         own_frames_are_busy=settings.statistics.cbr_own_frames,
+        like_veins=vanet.receiver == "veins",
     )
 
 

@@ -1,7 +1,11 @@
 """The event loop of one channel: frames arrive, go on the air, and are received or lost.
 
 A receiver locks on a frame whose preamble it detects, and no later frame captures it. The frame
-is decoded if its worst SINR on the way allows.
+is decoded if its worst SINR on the way allows. Of frames that start in one microsecond, the
+strongest gets the lock.
+
+With `like_veins` it is the receiver of Veins (`Decider80211p`): the first of those frames to
+arrive gets the lock, and the SINR during the training symbols does not count.
 """
 
 import numpy as np
@@ -44,7 +48,7 @@ from twin.vanet.access import (
     set_timers,
 )
 from twin.vanet.dcc import MEASUREMENT_US, OFF, follow_busy_ratio, interval_us
-from twin.vanet.phy import BANDWIDTH_HZ, Phy, airtime_us
+from twin.vanet.phy import BANDWIDTH_HZ, TRAINING_US, Phy, airtime_us
 from twin.vanet.stations import (
     NONE,
     Medium,
@@ -160,6 +164,8 @@ def _hear_others(
         # An inserted preamble announces a whole subframe, to a station that is free to decode it.
         is_free = (station.locked_on == NONE) & (station.ends_us == NEVER)
         station.holds_off = is_free & (station.cellular_mw >= medium.phy.co_channel.preamble_mw)
+        if medium.phy.like_veins:
+            _forget_training(station, now_us)
         _note_interference(station)
         busy = hears_busy(medium.phy, station)
         if (busy != station.senses_busy) | ((busy | station.silenced) != station.defers):
@@ -171,6 +177,14 @@ def _note_interference(station: Records) -> None:
     others_mw = station.vanet_mw - station.signal_mw
     station.worst_vanet_mw = max(station.worst_vanet_mw, others_mw)
     station.worst_mw = max(station.worst_mw, others_mw + station.cellular_mw)
+
+
+@inline
+def _forget_training(station: Records, now_us: int) -> None:
+    """Interference that ends within the training symbols of the frame being received is void."""
+    if now_us <= station.locked_at_us + TRAINING_US:
+        station.worst_mw = station.worst_vanet_mw = 0.0
+        _note_interference(station)
 
 
 @inline
@@ -268,7 +282,7 @@ def _start_frame(medium: Medium, index: int, now_us: int, cycle: Cycle) -> None:
             distance_m = medium.links.distance_m[link] if sender.counted else np.inf
             too_weak -= int(distance_m < account.range_m)
             near_too_weak -= int(distance_m <= account.near_m)
-            _detect(medium, medium.stations[unsigned(target)], index, power_mw, distance_m, now_us)
+            _detect(medium, link, index, distance_m, now_us)
         sense(medium, target, now_us)
     account.receptions[TOO_WEAK] += too_weak
     account.by_vehicle[sender.vehicle, TOO_WEAK] += near_too_weak
@@ -298,18 +312,19 @@ def _worst_sinr(phy: Phy, station: Records) -> float:
 
 
 @inline
-def _detect(
-    medium: Medium, station: Records, sender: int, power_mw: float, distance_m: float, now_us: int
-) -> None:
-    """A preamble is strong enough. Of frames that start together, the strongest gets the lock."""
+def _detect(medium: Medium, link: int, sender: int, distance_m: float, now_us: int) -> None:
+    """A preamble is strong enough at the far end of a link."""
     account, sending = medium.account, medium.stations[sender]
+    station, power_mw = medium.stations[unsigned(medium.links.target[link])], medium.frame_mw[link]
+    wins, path_m = power_mw > station.signal_mw, np.float32(0.0)
+    if medium.phy.like_veins:
+        path_m = sending.lag_m + medium.links.distance_m[link]
+        wins = path_m < station.lock_path_m
     if medium.phy.half_duplex & (station.ends_us != NEVER):
         enter_reception(account, sending, station, distance_m, 0.0, HALF_DUPLEX, now_us)
-    elif station.locked_on == NONE or (
-        station.locked_at_us == now_us and power_mw > station.signal_mw
-    ):
+    elif station.locked_on == NONE or (station.locked_at_us == now_us and wins):
         unlock(medium, station, RECEIVER_BUSY, now_us)
-        station.locked_on, station.locked_at_us = sender, now_us
+        station.locked_on, station.locked_at_us, station.lock_path_m = sender, now_us, path_m
         station.signal_mw, station.lock_distance_m = power_mw, distance_m
         station.worst_mw = station.worst_vanet_mw = 0.0
         _note_interference(station)
@@ -338,6 +353,8 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
         quiet = (station.vanet_mw + station.cellular_mw < phy.energy_mw) & station.senses_busy
         medium.scratch[unsigned(freed)] = link
         freed += (station.locked_on == index) | (quiet & (station.locked_on == NONE))
+    if phy.like_veins:
+        _end_as_in_veins(medium, index, freed, now_us)
     made_us, received, heard = generated_us(sender, sender.frame), 0, False
     for k in range(freed):
         link = unsigned(medium.scratch[k])
@@ -358,6 +375,17 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
     )
     sender.ends_us = NEVER
     sense(medium, index, now_us)
+
+
+@kernel
+def _end_as_in_veins(medium: Medium, index: int, freed: int, now_us: int) -> None:
+    """Those that a frame's end frees count their slots from when it reaches them."""
+    links = medium.links
+    for link in range(links.start[index], links.start[index + 1]):
+        _forget_training(medium.stations[links.target[link]], now_us)
+    for link in medium.scratch[:freed]:
+        medium.stations[links.target[link]].lag_m = links.distance_m[link]
+    medium.stations[index].lag_m = 0.0
 
 
 @inline

@@ -11,6 +11,7 @@ SLOT_US = 13
 SIFS_US = 32
 SYMBOL_US = 8
 PREAMBLE_US = 40  # with the SIGNAL field
+TRAINING_US = 32  # without it
 
 # (AIFSN, CWmin) outside a BSS, IEEE 802.11-2016 Table 9-138. A broadcast is never retried.
 ACCESS_CATEGORIES = {"vo": (2, 3), "vi": (3, 7), "be": (6, 15), "bk": (9, 15)}
@@ -37,6 +38,7 @@ class Phy(NamedTuple):
     half_duplex: bool
     fading: bool
     own_frames_are_busy: bool  # in the busy ratio
+    like_veins: bool  # the receiver
     co_channel: CoChannel = CoChannel()
 
 

@@ -1,5 +1,7 @@
 """The 802.11p validation: a few published curves, closed forms, and the command."""
 
+import math
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from twin.study import validation
 from twin.study.sweeps.sweep_file import read_sweep
 from twin.study.validation import Configuration, Curve, losses, read_curves
 from twin.study.validation.csv_files import CBR_FILE, PDR_FILE
+from twin.study.validation.matlab import read_figure
 
 RUNS = Path(__file__).parents[3] / "runs"
 HEADER = "veh_per_km,rate_mbps,pkt_per_s,tx_dbm,payload_bytes"
@@ -45,8 +48,30 @@ def test_published_curves(shared, given):
         {given: published[given]}, {given: summary_of(settings, duration=1)}
     )
     (row,) = table.to_dicts()
-    assert row["pdr_mean_error"] <= 0.03
-    assert row["cbr_twin"] == pytest.approx(row["cbr_published"], abs=0.04)
+    assert row["pdr_mean_error"] <= 0.015
+    assert row["cbr_twin"] == pytest.approx(row["cbr_published"], abs=0.02)
+
+
+def test_the_published_busy_ratios_show_the_experiments_airtime(shared):
+    """At a light load a window holds whole frames, so the ratios gather at multiples of one."""
+    folder = shared / "data" / "published" / "IEEE802.11p-model" / "simulations"
+
+    def gathering(header_bytes, window_ms):
+        """The weakest among the four histograms: 1 for a perfect comb, and 0 for none."""
+        found = []
+        for (rate, size), (_, cbr, share) in histograms.items():
+            airtime_us = 40 + 8 * math.ceil((22 + 8 * (size + header_bytes)) / (8 * rate))
+            found.append(share @ np.cos(2 * np.pi * cbr * 1000 * window_ms / airtime_us))
+        return min(found)
+
+    histograms = {
+        (rate, size): series
+        for rate, size in product((6, 18), (190, 500))
+        for series in read_figure(folder / f"CBR_0.06vehm_{rate}Mbps_10Hz_Pt23_{size}Bytes.fig")
+        if series.x.size
+    }
+    best = max(product(range(61), (50, 100, 200, 250, 500, 1000)), key=lambda c: gathering(*c))
+    assert best == (twin.resolve(config=validation.EXPERIMENT).vanet.header_bytes, 200)
 
 
 @pytest.mark.parametrize("power_dbm", [15, 30])
@@ -70,7 +95,7 @@ def test_at_a_light_load_other_powers_follow_the_link_budget(power_dbm):
     expected = (sensed * (1 - errors)).mean(axis=1)[:500].reshape(20, 25).mean(axis=1)
     assert [row["prr"] for row in vanet["prr_by_distance"]] == pytest.approx(expected, abs=0.03)
     in_earshot_m = 2 * (12.5 + sensed.mean(axis=1).sum())
-    assert vanet["cbr"] == pytest.approx(0.06 * in_earshot_m * 336e-6, rel=0.08)
+    assert vanet["cbr"] == pytest.approx(0.06 * in_earshot_m * 304e-6, rel=0.08)
 
 
 def test_the_command_reports_each_curve_and_fails_outside_the_limits(tmp_path, capsys):
@@ -153,7 +178,7 @@ def test_the_cutoff_experiment_compares_the_default_with_none():
 
 
 def test_each_cause_of_loss_is_set_beside_the_published_one(shared):
-    folder, given = shared / "data" / "published", Configuration(60, 6, 25, 23, 500)
+    folder, given = shared / "data" / "published", Configuration(120, 6, 25, 23, 500)
     curves = read_curves(folder)
     settings = validation.settings_for(given, curves[given], validation.EXPERIMENT)
     summary = summary_of(settings, duration=0.5)
