@@ -13,7 +13,7 @@ import polars as pl
 
 from twin.applications.host import Host
 from twin.applications.loading import Given, application_name, load_application
-from twin.config import Settings, resolve
+from twin.config import Settings, resolve, with_changes
 from twin.config.own_code import name_of
 from twin.controller.problem import Scheduler
 from twin.controller.schedulers import scheduler_of
@@ -32,10 +32,11 @@ from twin.radio.laws import POWER_LAW
 from twin.results.frames import Frames
 from twin.results.places import places_table
 from twin.results.step import StepResult
-from twin.results.summary import Summary
+from twin.results.summary import Counts, Summary
 from twin.results.tables import RECORDED
 from twin.traffic import Gui, Traffic, check_scenario, open_traffic
 from twin.traffic.sumo.outputs import Outputs
+from twin.users.population import Radios
 
 
 def _to_stderr(message: str) -> None:
@@ -61,6 +62,7 @@ class Simulation:
         app: A twin.Application: the class, an object of it, or FILE.py:Class.
         lookahead: Let SUMO step ahead while the radio works, unless the application steers.
             It can then not be steered.
+        restarts: Save the warm-up, so that `restart` can be called.
         gui: Run in sumo-gui.
         sumo_log: A file for all that SUMO prints.
         sumo_outputs: A folder for the scenario's own outputs, in place of where it says.
@@ -80,6 +82,7 @@ class Simulation:
         scheme: str | Policy | None = None,
         app: Given = None,
         lookahead: bool = False,
+        restarts: bool = False,
         gui: Gui | None = None,
         sumo_log: Path | None = None,
         sumo_outputs: Path | None = None,
@@ -93,12 +96,13 @@ class Simulation:
         pool_of(self.settings)
         self._scheduler = scheduler_of(self.settings, scheduler if callable(scheduler) else None)
         self._policy = policy_of(self.settings, scheme if callable(scheme) else None)
-        self._application = load_application(self.settings, app)
+        self._app, self._application = app, load_application(self.settings, app)
         self._host: Host | None = None
         steers = self._application and self._application.application.steers
         self._outputs = Outputs(notify, run_folder, sumo_outputs)
         self._traffic_options: dict[str, Any] = {
             "lookahead": lookahead and not steers,
+            "rewinds": restarts,
             "gui": gui,
             "log": sumo_log,
             "outputs": self._outputs,
@@ -106,7 +110,7 @@ class Simulation:
         self._notify = notify
         self._cleanup = ExitStack()
         self._state: _Started | None = None
-        self._steps: Iterator[StepResult] = iter(())
+        self._steps: Generator[StepResult, None, None]
         self._waited_for_sumo_s = 0.0
 
     def __enter__(self) -> Self:
@@ -122,15 +126,26 @@ class Simulation:
             warm_kernels(parts, self._scheduler)
             threads = Threads(self.settings.threads)
             cleanup.callback(threads.close)
-            engine = fastest_engine(parts, traffic.seed, self._scheduler, self._policy, threads)
-            if self._application:
-                engine.guest = self._host = Host(self._application, engine, traffic)
-            summary = Summary(engine, traffic.step_us)
-            self._state = _Started(traffic, engine, threads, Stopwatch(engine), summary)
-            self._steps = steps = self._lockstep(self._state)
-            cleanup.callback(steps.close)
+            self._begin(traffic, parts, threads)
+            cleanup.callback(lambda: self._steps.close())
             self._cleanup = cleanup.pop_all()
         return self
+
+    def restart(self, seed: int) -> None:
+        """Begin again at the warm-up's end. The seed is of the radio and of SUMO's later draws."""
+        state, self.settings = self._started(), with_changes(self.settings, {"seed": seed})
+        state.traffic.rewind(seed)
+        self._steps.close()
+        self._application = load_application(self.settings, self._app)
+        self._begin(state.traffic, state.engine.parts, state.threads)
+
+    def _begin(self, traffic: Traffic, parts: Parts, threads: Threads) -> None:
+        engine = fastest_engine(parts, traffic.seed, self._scheduler, self._policy, threads)
+        if self._application:
+            engine.guest = self._host = Host(self._application, engine, traffic)
+        summary = Summary(engine, traffic.step_us)
+        self._state = _Started(traffic, engine, threads, Stopwatch(engine), summary)
+        self._steps, self._waited_for_sumo_s = self._lockstep(self._state), 0.0
 
     def __exit__(self, *error: object) -> None:
         self._cleanup.close()
@@ -210,6 +225,15 @@ class Simulation:
         """The headline figures of the steps so far."""
         figures = self._started().summary.figures()
         return figures | {"application": self._host.figures()} if self._host else figures
+
+    def counts(self) -> Counts:
+        """A few running totals, which are up to date within a step too."""
+        return self._started().summary.counts()
+
+    @property
+    def radios(self) -> Radios | None:
+        """Those of the step under way, or of the latest one."""
+        return self._started().engine.radios
 
     def sensed(self) -> list[Sensed]:
         """By cell, what a user's own scheme would be given if a duty cycle began now."""

@@ -17,6 +17,7 @@ NAMES = (
     "schemes",
     "sidelink",
     "applications",
+    "learning",
     "ns3",
     "overlay",
 )

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.controller.autonomous import AutonomousLinks
 from twin.controller.cells import Cells, Choice, instance_of, no_choice
 from twin.controller.instance import Ends, Instance, Rules, fade_keys
 from twin.controller.plan import PAIR, Plan, fill_plan
 from twin.controller.problem import Problem
-from twin.controller.schedulers.calling import Chooser, Coordinated
+from twin.controller.schedulers.calling import Autonomous, Chooser, Coordinated
 from twin.controller.service import SERVICE, count_service
 from twin.controller.sharing.scheme import Access
 from twin.errors import ParameterError
@@ -59,7 +60,11 @@ class BaseStations:
         work: Work,
     ) -> None:
         self.service = Ledger(SERVICE)
-        self._setup, self._scheduler, self._work = setup, scheduler, work
+        self._setup, self._work = setup, work
+        self._autonomous: AutonomousLinks | None = None
+        if isinstance(scheduler, Autonomous):
+            self._autonomous = AutonomousLinks(scheduler, setup.rules, queues, ids, work)
+        self._scheduler = scheduler.others if isinstance(scheduler, Autonomous) else scheduler
         self._queues, self._seed, self._ids = queues, seed, ids
         self._keys = np.array([name_key(seed, f"scheduler {cell}") for cell in range(cells)])
 
@@ -67,6 +72,11 @@ class BaseStations:
     def harm_estimate(self) -> float | None:
         """The fall of VANET's near reception that they reckon to have caused, if they do."""
         return None
+
+    @property
+    def lasting_links(self) -> Indices | None:
+        """The transmitters, as vehicles, that are to keep their V2V peers."""
+        return self._autonomous.lasting if self._autonomous else None
 
     def renew(self, radios: Radios, gains: Gains) -> None:
         """Take the users' reported positions, and the mean gains within each cell."""
@@ -92,21 +102,29 @@ class BaseStations:
         self._tx, self._weight = _ends(nodes, radios.tx), np.ones(is_v2i.size)
         self._noise_mw = noise_mw
         self._links = _ends(nodes, radios.rx), is_v2i, noise_mw, setup.rules.power_mw * scale
+        if self._autonomous:
+            self._autonomous.renew(radios)
 
     def schedule(self, cycle: Cycle, demand: Indices, access: Access) -> Plan:
         """Each cell's answer to problem (15), as pairs and as transmissions."""
         cells = self._pose(cycle, demand, access)
         choice = no_choice(cells)
-        assert not isinstance(self._scheduler, Coordinated), "it needs AdaptiveBaseStations"
-        self._scheduler.choose(cells, choice, self._problems(cycle, cells), self._work)
+        if isinstance(self._scheduler, Coordinated):
+            raise ParameterError("beside autonomous links, deadline needs the preset adaptive")
+        asked = self._autonomous.left_out(cells) if self._autonomous else cells
+        self._scheduler.choose(asked, choice, self._problems(cycle, asked), self._work)
         return self._plan(cycle, cells, choice, access)
 
     def _plan(self, cycle: Cycle, cells: Cells, choice: Choice, access: Access) -> Plan:
         radios, work, demand = self._radios, self._work, cells.everyone.demand
+        if self._autonomous:
+            self._autonomous.choose(cycle, cells, choice)
         pairs = choice.pairs.sum()
         plan = Plan(demand, choice.rows, np.empty(pairs, PAIR), np.empty(pairs, TRANSMISSION))
         where = access.channel, self._setup.subchannel_hz, self._senders, radios.tx, radios.rx
         work.in_shares(fill_plan, cells.key.size, cells, choice, cycle, *where, plan)
+        if self._autonomous:
+            self._autonomous.set_powers(plan)
         return plan
 
     def withdraw(self, were_sent: Flags | None) -> None:
@@ -115,11 +133,13 @@ class BaseStations:
     def receive(self, cycle: Cycle, plan: Plan, air: Air) -> None:
         """Give each pair its SINR and outcome, unless the plan has them, and count the service."""
         setup, rules = self._setup, self._setup.rules
-        if plan.pairs.size and not rules.plan_is_outcome:
+        if plan.pairs.size and (self._autonomous or not rules.plan_is_outcome):
             heard = air.transmissions if setup.hears_others else plan.transmissions
             self._decode(cycle, plan, heard)
         users = self._senders, self._radios.cell_start
         count_service(self.service.rows, *users, plan, rules.threshold, cycle.number)
+        if self._autonomous:
+            self._autonomous.note(plan)
 
     def _decode(self, cycle: Cycle, plan: Plan, heard: Records) -> None:
         self._listen(cycle, plan, heard, self._gains.propagation, _NOT_MEASURED)

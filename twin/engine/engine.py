@@ -65,6 +65,7 @@ class Engine:
         cells, distances_m = parts.sharing.cells, (parts.range_m, parts.near_m)
         self.air = Air()
         self.guest: Guest | None = None
+        self.radios: Radios | None = None
         self.population = Population(
             seed,
             parts.assignment,
@@ -153,7 +154,8 @@ class Engine:
     def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
         """Run the cycles that start within a step of the traffic."""
         cycle_us, together = self.parts.cycle_us, self.parts.span_us // self.parts.cycle_us
-        radios = self.population.update(snapshot, time_us, step_us)
+        lasting = self.base_stations.lasting_links
+        radios = self.radios = self.population.update(snapshot, time_us, step_us, lasting)
         numbers = range(-(-time_us // cycle_us), -(-(time_us + step_us) // cycle_us))
         cycles = [Cycle(n, n * cycle_us, (n + 1) * cycle_us) for n in numbers]
         if guest := self.guest:

@@ -21,6 +21,7 @@ def sharing_of(settings: Settings, cells: int) -> Sharing:
         cells=cells,
         channels=len(settings.vanet.channel_weights),
         subframes=settings.scheduler.subframes,
+        dedicated=settings.radio.dedicated_subchannels,
         silences=silences(coexistence),
         duty_ms=duty_ms,
         shared_ms=min(max(round(coexistence.cellular_share * duty_ms), 1), duty_ms - 1),

@@ -14,7 +14,13 @@ from numba.core import event
 
 from twin.controller.instance import Ends, Instance
 from twin.controller.problem import Problem
-from twin.controller.schedulers.calling import CellByCell, Chooser, Compiled, Coordinated
+from twin.controller.schedulers.calling import (
+    Autonomous,
+    CellByCell,
+    Chooser,
+    Compiled,
+    Coordinated,
+)
 from twin.engine.engine import Engine
 from twin.engine.parts import Parts
 from twin.engine.threads import usable_cores
@@ -60,6 +66,8 @@ def warm_kernels(parts: Parts, scheduler: Chooser | None) -> None:
     The scheduler is half of all there is to compile, and numba compiles on one core. So while
     this process compiles it, a second one puts the rest into the cache.
     """
+    if isinstance(scheduler, Autonomous):
+        scheduler = scheduler.others
     compiled = scheduler if isinstance(scheduler, Compiled) else None
     if compiled and (parts.settings.threads or usable_cores()) > 1:
         with ExitStack() as stack:

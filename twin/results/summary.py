@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -53,6 +53,12 @@ _MEANS_PER_CYCLE = (
 )
 _LONGEST_FRAME_US = 20_000
 _STARVED_BELOW = 0.1  # of a user's packets delivered
+
+
+class Counts(NamedTuple):
+    delivered: int  # cellular packets
+    near_meant: int  # VANET's receptions within `statistics.near_m`, from a frame's start
+    near_decoded: int
 
 
 class Summary:
@@ -111,6 +117,13 @@ class Summary:
             wait_us=int(duty["wait_us"].sum()),
             switches=_count(channels[1:] != channels[:-1]),
         )
+
+    def counts(self) -> Counts:
+        delivered = sum(a.by_vehicle[:, out.DELIVERED].sum() for a in self._engine.queues.accounts)
+        delivered += self._tallies[CELLULAR].outcomes[:, out.DELIVERED].sum()
+        vanet = self._engine.vanet.accounts
+        near = sum(a.meant[-1] for a in vanet), sum(a.decoded[-1] for a in vanet)
+        return Counts(*map(int, (delivered, *near)))
 
     def figures(self) -> dict[str, Any]:
         sums, parts = self._sums, self._engine.parts

@@ -24,6 +24,7 @@ def open_traffic(
     log: Path | None = None,
     notify: Callable[[str], None],
     outputs: Outputs | None = None,
+    rewinds: bool = False,
 ) -> Traffic:
     """Check the scenario, start it and run its warm-up.
 
@@ -34,6 +35,7 @@ def open_traffic(
         notify: Gets notices and SUMO's first warnings.
         outputs: Looks after the files that SUMO writes; the caller accepts them. By default,
             the first snapshot does, and earlier files move to a new folder beside themselves.
+        rewinds: Save the state at the warm-up's end, for `Traffic.rewind`.
 
     Raises:
         ParameterError: The twin or SUMO refuses the input.
@@ -51,12 +53,24 @@ def open_traffic(
             "With sumo.connect the twin starts no SUMO: leave out the GUI, "
             "and start sumo-gui yourself with --remote-port"
         )
+    if rewinds and (gui or kind == "connect"):
+        raise ParameterError(
+            "Only a SUMO that the twin starts without a window can begin again: "
+            "leave out the GUI and sumo.connect"
+        )
     traffic: Traffic
     if kind == "trace":
         traffic = Replay(settings, notify)
     else:
         traffic = LiveTraffic(
-            settings, kind, lookahead=lookahead, gui=gui, log=log, notify=notify, outputs=outputs
+            settings,
+            kind,
+            lookahead=lookahead,
+            gui=gui,
+            log=log,
+            notify=notify,
+            outputs=outputs,
+            rewinds=rewinds,
         )
     traffic.scene = without_buildings_off_map(traffic.scene, notify)
     return traffic

@@ -16,6 +16,7 @@ _SYNONYMS = {
     "net-file": ("n", "net"),
     "route-files": ("r", "routes"),
     "additional-files": ("a", "additional"),
+    "begin": ("b",),
     "end": ("e",),
     "start": ("S",),
     "quit-on-end": ("Q",),

@@ -99,4 +99,7 @@ class Traffic(Protocol):
 
     def __iter__(self) -> Iterator[Snapshot]: ...
 
+    def rewind(self, seed: int) -> None:
+        """Go back to the warm-up's end, to be iterated again with other draws."""
+
     def close(self) -> None: ...

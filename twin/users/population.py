@@ -1,5 +1,6 @@
 """From a snapshot of vehicles to the step's radios."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -117,7 +118,10 @@ class Population:
         self._present: Indices = np.zeros(0, np.int32)
         self._pairing_round = -1
 
-    def update(self, snapshot: Snapshot, time_us: int, step_us: int) -> Radios:
+    def update(
+        self, snapshot: Snapshot, time_us: int, step_us: int, lasting: Indices | None = None
+    ) -> Radios:
+        """The vehicles in `lasting` keep their peers for as long as those are within range."""
         if self._roadside:
             snapshot = self._roadside.join(snapshot, is_first=not self.ids)
         self._admit(snapshot)
@@ -132,7 +136,7 @@ class Population:
         speed_mps = np.hypot(snapshot.vx_mps, snapshot.vy_mps)
         known["odometer_m"][vehicle] += speed_mps * (step_us / US_PER_S)
         role = known["role"][vehicle].astype(np.int32)
-        peer = self._pair(nodes, role == V2V_IDLE, time_us)
+        peer = self._pair(nodes, role == V2V_IDLE, time_us, lasting)
         paired = np.flatnonzero(peer >= 0)
         role[paired] = np.where(nodes.key[paired] < nodes.key[peer[paired]], V2V_TX, V2V_RX)
         cell = known["cell"][vehicle] = self._join_cells(nodes)
@@ -141,7 +145,7 @@ class Population:
         tx = tx[np.argsort(cell[tx], kind="stable")]
         rx = np.where(role[tx] == V2I, nodes.vehicles + cell[tx], peer[tx]).astype(np.int32)
         cell_start = np.searchsorted(cell[tx], np.arange(self._base_keys.size + 1))
-        lasting = known["channel"][vehicle].astype(np.int32), known["is_motor_vehicle"][vehicle]
+        fixed = known["channel"][vehicle].astype(np.int32), known["is_motor_vehicle"][vehicle]
         return Radios(
             nodes,
             vehicle,
@@ -151,7 +155,7 @@ class Population:
             tx,
             rx,
             cell_start.astype(np.int32),
-            *lasting,
+            *fixed,
             known["node"][: len(self.ids)],
         )
 
@@ -186,15 +190,19 @@ class Population:
             time_us=time_us,
         )
 
-    def _pair(self, nodes: Nodes, is_v2v: Flags, time_us: int) -> Indices:
+    def _pair(self, nodes: Nodes, is_v2v: Flags, time_us: int, lasting: Indices | None) -> Indices:
         known, vehicle = self._known.rows, self._present
         before = known["peer"][vehicle]
         peer = np.where(before >= 0, known["node"][before], -1).astype(np.int32)
         # Lasting pairs drift apart, and results would depend on the length of the run.
         pairing_round = time_us // self._rules.pair_period_us
-        if pairing_round != self._pairing_round:
-            self._pairing_round = pairing_round
-            peer[:] = -1
+        ends = np.full(peer.size, pairing_round != self._pairing_round)
+        self._pairing_round = pairing_round
+        for a in known["node"][lasting].tolist() if lasting is not None else ():
+            if a >= 0 and (b := peer[a]) >= 0:
+                apart_m = math.hypot(*(axis_m[a] - axis_m[b] for axis_m in nodes[:3]))
+                ends[a] = ends[b] = apart_m > self._rules.pair_range_m
+        peer[ends] = -1
         free = np.flatnonzero(is_v2v & (peer < 0))
         positions_m = nodes.x_m[free], nodes.y_m[free], nodes.z_m[free]
         if self._rules.pairs_at_random:

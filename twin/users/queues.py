@@ -81,6 +81,8 @@ class _State(NamedTuple):
 class FullBuffer:
     """The paper's load: every user always asks for S resources, and there are no packets."""
 
+    fullest = ENDLESS, ENDLESS
+
     def __init__(self, resources_per_user: int) -> None:
         self.accounts: list[Account] = []
         self._resources_per_user = resources_per_user
@@ -113,6 +115,9 @@ class Queues:
         nobody = np.zeros(0, np.int32)
         self._state = _State(load, self._queues.rows, self._waiting.rows, nobody, account)
         self.accounts = [account]
+        # The most bytes that can wait, and the most time that a packet has left [µs].
+        packets = math.ceil(load.deadline_us / load.period_us)
+        self.fullest = packets * int(load.size_bytes.max()), load.deadline_us
 
     def renew(self, radios: Radios, nodes: Nodes) -> None:
         """Take the current users. A link that has ended loses its packets."""

@@ -79,9 +79,12 @@ class AdaptiveBaseStations(BaseStations):
         else:
             tolls = rules.penalty * np.pi * radii_m**2
 
-        choice, wishes = self._choose(cycle, cells, known, tolls)
+        asked = self._autonomous.left_out(cells) if self._autonomous else cells
+        choice, wishes = self._choose(cycle, asked, known, tolls)
         plan = self._plan(cycle, cells, choice, access)
         pairs = plan.pairs
+        if self._autonomous:
+            wishes = self._with_own_powers(wishes, pairs, self._autonomous.is_own[pairs["user"]])
         if self._adaptation.power_control:
             self._set_powers(pairs, wishes, known)
         kept = self._admit(self._budget, pairs, harm) if self._budget else np.ones(pairs.size, bool)
@@ -141,9 +144,7 @@ class AdaptiveBaseStations(BaseStations):
             grants = by_deadline(cells, choice, known, tolls, self._work)
         else:
             scheduler.choose(cells, choice, self._problems(cycle, cells), self._work)
-        wishes = np.zeros(choice.pairs.sum(), _WISH)
-        fixed_mcs = self._adaptation.fixed_mcs
-        wishes[:] = np.nan, ANY if fixed_mcs is None else fixed_mcs, ANY
+        wishes = self._no_wishes(choice.pairs.sum())
         if isinstance(scheduler, Coordinated):
             wishes["power_mw"], wishes["parcel"] = grants["power_mw"], grants["parcel"]
         elif isinstance(scheduler, CellByCell):
@@ -156,6 +157,16 @@ class AdaptiveBaseStations(BaseStations):
                 if answer.mcs is not None:
                     own["mcs"] = np.asarray(answer.mcs)[order]
         return choice, wishes
+
+    def _no_wishes(self, pairs: int) -> Records:
+        wishes, fixed_mcs = np.zeros(pairs, _WISH), self._adaptation.fixed_mcs
+        wishes[:] = np.nan, ANY if fixed_mcs is None else fixed_mcs, ANY
+        return wishes
+
+    def _with_own_powers(self, scheduled: Records, pairs: Records, is_own: Flags) -> Records:
+        wishes = self._no_wishes(pairs.size)
+        wishes[~is_own], wishes["power_mw"][is_own] = scheduled, pairs["power_mw"][is_own]
+        return wishes
 
     def _set_powers(self, pairs: Records, wishes: Records, known: Knowledge) -> None:
         rules, link, is_given = self._setup.rules, self._link, ~np.isnan(wishes["power_mw"])

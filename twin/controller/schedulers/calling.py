@@ -1,11 +1,13 @@
 """How a scheduler is called: for all cells at once, cell by cell, or for cells together."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from twin.controller.cells import Cells, Choice, alone, choose, chosen, no_choice
 from twin.controller.problem import Allocation, Problem, Scheduler, as_allocation
 from twin.errors import ParameterError
+from twin.numerics.arrays import Ints
 from twin.numerics.work import Work
 
 
@@ -64,4 +66,25 @@ class Coordinated:
         )
 
 
-Chooser = Compiled | CellByCell | Coordinated
+@dataclass(frozen=True)
+class Autonomous:
+    """V2V links that choose their own resource and power, beside a scheduler for the other users.
+
+    Args:
+        decide: Is shown the `AutonomousLinks` in each cycle, and returns their `checked` actions.
+        links: How many choose, each keeping its pair. None: all V2V links, paired as usual.
+        others: The scheduler of the other users; by default the preset's.
+    """
+
+    decide: Callable[[Any], Ints]
+    links: int | None = None
+    others: Any = None
+
+    def __call__(self, problem: Problem) -> Allocation:
+        raise ParameterError(
+            "links that choose for themselves need what they met in the cycle before, and cannot "
+            "solve one cell's problem alone: judge them with twin run or twin compare"
+        )
+
+
+Chooser = Compiled | CellByCell | Coordinated | Autonomous

@@ -40,6 +40,7 @@ class Sensed:
     sent: float  # pairs
     delivered: float
     delivered_unlicensed: float
+    dedicated_resources: int  # that it has in an SPS cycle
 
 
 Policy = Callable[[Sensed], tuple[int, float]]
@@ -57,6 +58,7 @@ class Own(Esss):
         cycles = sharing.duty_ms // sharing.subframes
         self._rows: deque[Records] = deque(maxlen=cycles)  # CELL_CYCLE
         self._demands: deque[Floats] = deque(maxlen=cycles)
+        self._asking: list[Sensed] = []  # while the policy decides
 
     def keep_sent(self, cycle: Cycle, plan: Plan, air: Air) -> tuple[Plan, None]:
         cell = self._radios.cell[self._radios.tx]
@@ -67,6 +69,8 @@ class Own(Esss):
 
     def sensed(self) -> list[Sensed]:
         """For every cell. It changes nothing, so it can be asked for between steps."""
+        if self._asking:
+            return self._asking
         sharing, last, proposed = self.sharing, self._last, self._last.copy()
         self.choose_channels(self._now_us, proposed)
         level_dbm, busy = as_dbm(self._level.means()).T, np.minimum(self._busy.means(), 1.0).T
@@ -79,13 +83,15 @@ class Own(Esss):
         before = last["channel"], last["cellular_ms"] / sharing.duty_ms
         after = proposed["channel"], proposed["idle"], self._users, demand, *outcome
         columns = (*(c.tolist() for c in before), level_dbm, busy, *(c.tolist() for c in after))
-        time_s = self._now_us / US_PER_S
-        return [Sensed(cell, time_s, *row) for cell, row in enumerate(zip(*columns, strict=True))]
+        time_s, resources = self._now_us / US_PER_S, sharing.dedicated * sharing.subframes
+        by_cell = enumerate(zip(*columns, strict=True))
+        return [Sensed(cell, time_s, *row, resources) for cell, row in by_cell]  # type: ignore[call-arg]
 
     def split(self, cycle: Cycle, air: Air, duty: Records) -> None:
         duty_ms, self._users = self.sharing.duty_ms, np.diff(self._radios.cell_start)
-        everyone = self.sensed()
+        everyone = self._asking = self.sensed()
         channel, share = np.array([self._policy(sensed) for sensed in everyone]).T
+        self._asking = []
         duty["channel"], duty["cellular_ms"] = channel, np.round(share * duty_ms)
         duty["idle"] = duty["cellular_ms"] == duty_ms
         duty["sensed_dbm"] = [

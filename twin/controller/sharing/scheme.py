@@ -33,6 +33,7 @@ class Sharing(NamedTuple):
     cells: int
     channels: int
     subframes: int  # of an SPS cycle
+    dedicated: int  # subchannels
     silences: bool  # VANET starts no frame in a cellular period; else both sides interfere
     duty_ms: int
     shared_ms: int  # the cellular period of a shared duty cycle

@@ -50,6 +50,7 @@ def plan_built_in(settings: "Settings", gui: Gui | None, folder: Path) -> Launch
         "vehicles_per_km": wanted.vehicles_per_km,
         "duration_s": traffic_s,
         "seed": seed,
+        "force": True,
     }
     if wanted.speed_kmh is not None:
         shared["speed_kmh"] = wanted.speed_kmh

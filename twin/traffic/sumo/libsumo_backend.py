@@ -49,12 +49,16 @@ class LibsumoBackend:
 
     def load(self, words: list[str]) -> None:
         """Returns while SUMO loads. `begin` waits for it."""
-        # libsumo takes UTF-8, whatever this process's locale has made of a file's name.
-        self._ask("load", [os.fsencode(word).decode(errors="replace") for word in words])
+        self._ask("load", _as_utf8(words))
 
-    def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
+    def reload(self, words: list[str]) -> None:
+        while self._asked:  # steps made ahead
+            self._receive()
+        self._ask("reload", _as_utf8(words))
+
+    def begin(self, warmup_s: float, duration_s: float | None, state: str | None = None) -> Outset:
         self._receive()
-        return self._call("begin", warmup_s, duration_s)
+        return self._call("begin", warmup_s, duration_s, state)
 
     def warm_up(self) -> bool:
         is_over = self._call("warm_up")
@@ -99,6 +103,11 @@ class LibsumoBackend:
         if isinstance(answer, TwinError):
             raise answer
         return answer
+
+
+def _as_utf8(words: list[str]) -> list[str]:
+    """libsumo takes UTF-8, whatever this process's locale has made of a file's name."""
+    return [os.fsencode(word).decode(errors="replace") for word in words]
 
 
 def _import_path() -> str:

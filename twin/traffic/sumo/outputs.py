@@ -157,7 +157,7 @@ class Outputs:
         # SUMO puts the prefix between an output's folder and its name, so it leads up to the root.
         # The link hides the folder's own name, in which SUMO would replace the word TIME.
         (link := scratch / OWN).symlink_to(folder.resolve())
-        depth = max(len(each.folder.parts) for each in written)
+        depth = max(len(place.parts) for place in (scratch, *(each.folder for each in written)))
         return f"{'../' * depth}{link.absolute().relative_to('/')}/{prefix}"
 
     def _is_rewritten(self, path: Path) -> bool:

@@ -29,8 +29,14 @@ class Stepper:
         self._api, self._read = api, read
         self._roster = Roster()
 
-    def begin(self, warmup_s: float, duration_s: float | None) -> Outset:
-        simulation = self._api.simulation
+    def reload(self, words: list[str]) -> None:
+        """Let the same SUMO start on another command line. `begin` comes next."""
+        self._api.load(words)
+        self._roster = Roster()
+
+    def begin(self, warmup_s: float, duration_s: float | None, state: str | None = None) -> Outset:
+        """`state` is a file for SUMO's state at the warm-up's end."""
+        simulation, self._state = self._api.simulation, state
         self._now_us = seconds_to_us(simulation.getTime())
         step_us = seconds_to_us(simulation.getDeltaT())
         self._window = Window.of(self._now_us, step_us, warmup_s, duration_s)
@@ -55,6 +61,8 @@ class Stepper:
             self._step()
             if self._has_ended():
                 raise self._window.warmup_error(self._now_us)
+        if self._state:
+            self._api.simulation.saveState(self._state)
         return True
 
     def advance(self) -> Snapshot | None:

@@ -69,6 +69,12 @@ class TraciBackend(Stepper):
         super().__init__(connection, self._read_vehicles)
         self.api = connection
 
+    def reload(self, words: list[str]) -> None:
+        super().reload(words)
+        # The server would count its next step from the former begin.
+        if begin_s := self.api.simulation.getTime():
+            self.api.simulationStep(begin_s)
+
     def close(self) -> None:
         self.api.leave()
 

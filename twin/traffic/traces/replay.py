@@ -103,6 +103,10 @@ class Replay:
         while snapshot := (self._first.pop() if self._first else next(self._snapshots, None)):
             yield snapshot
 
+    def rewind(self, seed: int) -> None:
+        self.close()
+        self.seed, self._snapshots = seed, self._replay()
+
     def close(self) -> None:
         self._first.clear()
         self._snapshots.close()
