@@ -1,7 +1,7 @@
 """How kernels are compiled, and where they are cached.
 
 Multiplications and additions may fuse, but sums are never reordered, and NaN and infinity keep
-their meaning. Called from Python, a `kernel` or an `inline` runs as the plain function it is.
+their meaning. Called from Python, all but an `entry` run as the plain functions they are.
 """
 
 import hashlib
@@ -18,10 +18,16 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from twin.numerics.linking import ForLinking
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_INNER = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+_INNER = {**_OPTIONS, "pipeline_class": ForLinking}
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from twin\.([\w.]+) import", re.MULTILINE)
 
@@ -32,7 +38,7 @@ def entry(function: Function) -> Function:
     users_choice = settings.CACHE_DIR
     settings.CACHE_DIR = str(cache_folder() / _fingerprint(Path(function.__code__.co_filename)))
     try:
-        compiler = numba.njit(cache=True, nogil=True, **_ARITHMETIC)
+        compiler = numba.njit(cache=True, nogil=True, **_OPTIONS)
         return cast(Function, compiler(function))
     finally:
         settings.CACHE_DIR = users_choice
@@ -43,12 +49,17 @@ def kernel(function: Function) -> Function:
 
     So it cannot allocate, and must not return an array: its caller would free that twice.
     """
-    return cast(Function, register_jitable(**_INNER)(function))
+    return cast(Function, register_jitable(**_INNER, _nrt=False)(function))
+
+
+def allocating(function: Function) -> Function:
+    """A kernel that kernels call, and that makes or returns arrays."""
+    return cast(Function, register_jitable(**_INNER, _nrt=True)(function))
 
 
 def inline(function: Function) -> Function:
     """A small `kernel` that becomes part of its caller, whose loop can then be vectorised."""
-    return cast(Function, register_jitable(**_INNER, forceinline=True)(function))
+    return cast(Function, register_jitable(**_INNER, _nrt=False, forceinline=True)(function))
 
 
 def by_number(kernels: Sequence[Callable[..., Any]]) -> Callable[..., Any]:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from twin.numerics.arrays import Floats, Indices
-from twin.numerics.jit import entry
+from twin.numerics.jit import allocating
 
 
-@entry
+@allocating
 def sort_by(order: Indices, key: Floats) -> None:
     """Sort indices by their rising `key`, in place, and keep equal ones in order: a merge sort."""
     merged, width = np.empty_like(order), 1
