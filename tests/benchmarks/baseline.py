@@ -18,17 +18,19 @@ SHARED = Path(os.environ.get("TWIN_SHARED", CHECKOUT.parent / "shared"))
 
 class Case(NamedTuple):
     scenario: str  # the built-in grid, or one of the public towns
-    preset: str
+    preset: str  # of the baseline
     duration_s: float
-    rounds: int
-    target: float | None  # times as fast
+    targets: dict[str, float]  # times as fast, by the checkout's preset
 
 
+ROUNDS = 3
+BROADCASTS = dict.fromkeys(("80211p", "lte-mode4", "nr-mode2"), 1 / 1.6)
 CASES = (
-    Case("erlangen", "3gpp", 300, rounds=3, target=2),
-    Case("hamburg", "3gpp", 120, rounds=3, target=None),
-    Case("urban", "paper", 10, rounds=5, target=1),
-    Case("urban", "3gpp", 10, rounds=5, target=1),
+    Case("erlangen", "3gpp", 300, {"3gpp": 4}),
+    Case("hamburg", "3gpp", 120, {"3gpp": 3}),
+    Case("bologna", "3gpp", 120, {"3gpp": 2.5}),
+    Case("urban", "paper", 10, {"paper": 1}),
+    Case("urban", "3gpp", 10, {"3gpp": 1.8, "adaptive": 1, **BROADCASTS}),
 )
 
 
@@ -55,28 +57,36 @@ def compare(case, baseline):
                 return [(what, f"left out: {town} is missing; set TWIN_SHARED", "", None)]
             # The baseline writes SUMO's outputs beside the scenario.
             scenario = shutil.copytree(town, Path(folder, scenario))
-        options = scenario, "--preset", case.preset, "--duration"
-        then, now = runs = [], []
-        turns = list(zip((baseline, CHECKOUT), runs, strict=True))
-        for source, _ in turns:  # compiles, if need be; a town's first seconds may have no users
-            twin_run("--preset", case.preset, "--duration", 0.2, source=source)
-            twin_run(*options, case.duration_s // 10, source=source)
-        for _ in range(case.rounds):
-            for source, found in turns:
-                found.append(twin_run(*options, case.duration_s, source=source))
+        then, now = [], {preset: [] for preset in case.targets}
+        turns = [(baseline, case.preset, then), *((CHECKOUT, *each) for each in now.items())]
+        for source, preset, _ in turns:  # compiles, if need be
+            twin_run("--preset", preset, "--duration", 0.2, source=source)
+        for _ in range(ROUNDS):
+            for source, preset, runs in turns:
+                options = "--preset", preset, "--duration", case.duration_s
+                runs.append(twin_run(scenario, *options, source=source))
             turns.reverse()  # a machine's speed drifts
 
-    def both(figure):
-        ours, theirs = (median(run.summary["timing"][figure] for run in r) for r in (now, then))
-        return f"{ours:.1f} s against {theirs:.1f} s"
+    found = []
+    for preset, target in case.targets.items():
+        ratios = sorted(old.pace / new.pace for old, new in zip(then, now[preset], strict=True))
+        wall_s, start_s = (
+            [median(run.summary["timing"][figure] for run in runs) for runs in (now[preset], then)]
+            for figure in ("wall_s", "startup_s")
+        )
+        speed = f"{median(ratios):.2f} × as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+        name = what if preset == case.preset else f"{preset} against that baseline"
+        settles = preset in ("lte-mode4", "nr-mode2")
+        limit = ("", None) if settles else ("+1 s", start_s[0] <= start_s[1] + 1)
+        found += [
+            (name, f"{speed}: {against(*wall_s)}", f"{target:.2g} ×", median(ratios) >= target),
+            ("  start-up" + ", with the settling" * settles, against(*start_s), *limit),
+        ]
+    return found
 
-    ratios = sorted(old.pace / new.pace for old, new in zip(then, now, strict=True))
-    speed = f"{median(ratios):.2f} × as fast ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-    target = (f"{case.target} ×", median(ratios) >= case.target) if case.target else ("", None)
-    return [
-        (what, f"{speed}: {both('wall_s')}", *target),
-        ("  start-up", both("startup_s"), "", None),
-    ]
+
+def against(ours_s, theirs_s):
+    return f"{ours_s:.1f} s against {theirs_s:.1f} s"
 
 
 def rows():

@@ -1,34 +1,48 @@
 """Ten times the vehicles, and ten times the duration."""
 
+import tempfile
+from pathlib import Path
+
 from tests.benchmarks import show
-from tests.benchmarks.measure import twin_run
+from tests.benchmarks.measure import TWIN, peak_mb, twin_run
+
+
+def city(preset):
+    def run(*options):
+        return twin_run("--preset", preset, *options)
+
+    run("--duration", 0.2)  # compiles, if need be
+    # The small grid runs before and after the city, in case the machine's speed drifts.
+    before = run("--duration", 4)
+    large = run("--duration", 4, "--set", "scenario.blocks=10x9")
+    after = run("--duration", 4)
+    vehicles, usual = (each.summary["vehicles"]["mean"] for each in (large, before))
+    ratio = (large.pace / vehicles) / ((before.pace + after.pace) / 2 / usual)
+    pace = f"{large.pace:.2f} s per simulated second, {ratio:.2f} × the time per vehicle"
+    return [
+        (f"{preset}, {vehicles:,.0f} vehicles", pace, "1.3 ×", ratio <= 1.3),
+        ("  peak memory", f"{large.peak_mb:,.0f} MB", "4,000 MB", large.peak_mb < 4000),
+    ]
+
+
+def peaks_mb(duration_s):
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "run")
+        return {
+            "a run": peak_mb([*TWIN, "run", "--duration", str(duration_s), "--out", out]),
+            "twin export": peak_mb([*TWIN, "export", out]),
+            "twin report": peak_mb([*TWIN, "report", out]),
+        }
 
 
 def rows():
-    twin_run("--preset", "3gpp", "--duration", 0.2)  # compiles, if need be
-    # The small grid runs before and after the city, in case the machine's speed drifts.
-    before = twin_run("--preset", "3gpp", "--duration", 10)
-    city = twin_run("--preset", "3gpp", "--duration", 5, "--set", "scenario.blocks=10x9")
-    after = twin_run("--preset", "3gpp", "--duration", 10)
-    vehicles, usual = (run.summary["vehicles"]["mean"] for run in (city, before))
-    ratio = (city.pace / vehicles) / ((before.pace + after.pace) / 2 / usual)
-
-    short, long = (twin_run("--duration", duration_s).peak_mb for duration_s in (10, 100))
-    return [
-        (
-            f"3gpp, {vehicles:,.0f} vehicles",
-            f"{city.pace:.2f} s per simulated second, {ratio:.2f} × the time per vehicle",
-            "1.5 ×",
-            ratio <= 1.5,
-        ),
-        ("  peak memory", f"{city.peak_mb:,.0f} MB", "4,000 MB", city.peak_mb < 4000),
-        (
-            "peak memory of 100 s against 10 s",
-            f"{long:.0f} MB against {short:.0f} MB, {long / short - 1:+.0%}",
-            "20 %",
-            long <= 1.2 * short,
-        ),
-    ]
+    found = [*city("3gpp"), *city("lte-mode4")]
+    twin_run("--duration", 0.2)
+    short, long = peaks_mb(10), peaks_mb(100)
+    for what, ours in long.items():
+        memory = f"{ours:.0f} MB against {short[what]:.0f} MB, {ours / short[what] - 1:+.0%}"
+        found.append((f"{what}, 100 s against 10 s", memory, "20 %", ours <= 1.2 * short[what]))
+    return found
 
 
 if __name__ == "__main__":

@@ -35,19 +35,26 @@ class Measured(NamedTuple):
 
 def twin_run(*arguments, source=CHECKOUT):
     """`source` is the folder that holds the package."""
-    env = os.environ | {"PYTHONPATH": str(source)}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "run")
-        command = [*TWIN, "run", "--out", str(out), *map(str, arguments)]
-        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, env=env), 0
+        peak = peak_mb([*TWIN, "run", "--out", out, *map(str, arguments)], source, every_s=0.2)
+        return Measured(json.loads((out / "summary.json").read_text()), peak)
+
+
+def peak_mb(command, source=CHECKOUT, every_s=0.02):
+    """Of a command and its children together."""
+    env, quiet = os.environ | {"PYTHONPATH": str(source)}, subprocess.DEVNULL
+    with tempfile.TemporaryFile() as errors:
+        process, peak = psutil.Popen(command, stdout=quiet, stderr=errors, env=env), 0
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.2)
+            time.sleep(every_s)
         if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        return Measured(json.loads((out / "summary.json").read_text()), peak / 1e6)
+            errors.seek(0)
+            raise RuntimeError(f"{command} failed:\n{errors.read().decode()}")
+    return peak / 1e6
 
 
 def seconds(command, **options):

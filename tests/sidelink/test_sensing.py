@@ -10,12 +10,15 @@ from hypothesis import strategies as st
 import twin
 from tests.made_up_traffic import NO_UNITS
 from twin.engine.sidelink_parts import sidelink_setup
+from twin.numerics.jit import entry
 from twin.sidelink.congestion import copies_allowed
 from twin.sidelink.mac import draw_counter
 from twin.sidelink.sensing import best_candidates
 
 NOW = 5000
 NR = {"standard": "nr"}
+
+best_candidates = entry(best_candidates)
 
 
 class Radio:

@@ -11,15 +11,13 @@ from pydantic import ValidationError
 from twin.config.files import SettingsFile, check_run_format, read_file
 from twin.config.keys import KEYS, canonical_key, flatten, leaves, nest
 from twin.config.own_code import OWN_CODE_KEYS
-from twin.config.presets import ALTERNATIVES, PRESETS
+from twin.config.presets import ALTERNATIVES, IF_NOT_STORED, PRESETS, WHOLE_KEYS
 from twin.config.settings import Settings
 from twin.config.values import clean, show
 from twin.errors import ParameterError
 
 Scenario = str | os.PathLike[str] | Settings | None
 
-# With this many keys, settings are whole: those of an older run lack the keys added since.
-_WHOLE_KEYS = 100
 _BOUNDS = {
     "ge": "be at least {}",
     "gt": "be above {}",
@@ -163,7 +161,9 @@ def _merge(layers: list[_Layer]) -> _Layer:
     merged = {key: _Value(value, "default") for key, value in _DEFAULTS.items()}
     merged |= {key: _Value(value, f"preset {preset}") for key, value in PRESETS[preset].items()}
     for layer in layers:
-        if len(layer) >= _WHOLE_KEYS and "preset" in layer and layer["preset"].value != preset:
+        if len(layer) >= WHOLE_KEYS:
+            layer = {key: _Value(off, "not stored") for key, off in IF_NOT_STORED.items()} | layer
+        if len(layer) >= WHOLE_KEYS and "preset" in layer and layer["preset"].value != preset:
             # Whole settings would hide the new preset: keep only what they had changed.
             old = _DEFAULTS | PRESETS[layer["preset"].value]
             layer = {key: given for key, given in layer.items() if given.value != old[key]}

@@ -14,6 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "radio.channel": "tr37885",
         "radio.shadowing": True,
         "radio.fading_per_subchannel": True,
+        "radio.hold_m": 4.0,
         "radio.cutoff_m": 1000.0,
         "radio.cutoff_nlos_m": 500.0,
         "radio.share_power": True,
@@ -55,6 +56,11 @@ PRESETS["80211p"] = _BROADCAST | {"roles.vanet": 1.0}
 PRESETS["lte-mode4"] = _BROADCAST | {"roles.sidelink": 1.0}
 PRESETS["nr-mode2"] = _BROADCAST | {"roles.sidelink": 1.0, "sidelink.standard": "nr"}
 
+# With this many keys, settings are whole: those of an older run lack the keys added since.
+WHOLE_KEYS = 100
+# What such a run meant, where a preset now says otherwise.
+IF_NOT_STORED = {"radio.hold_m": 0.0}
+
 # Ways to say the same thing, with the value that switches each off. Setting one switches off
 # those that lower layers set.
 ALTERNATIVES: tuple[dict[str, Any], ...] = (
@@ -66,6 +72,8 @@ ALTERNATIVES: tuple[dict[str, Any], ...] = (
 def fill_from_preset(given: Mapping[str, Any], preset: str) -> dict[str, Any]:
     """The arguments of `Settings`, with the preset's values for all that they leave out."""
     below = PRESETS[preset]
+    if sum(len(_given_fields(value) or [value]) for value in given.values()) >= WHOLE_KEYS:
+        below = below | IF_NOT_STORED
     for group in ALTERNATIVES:
         for key in group:
             section, _, name = key.partition(".")

@@ -151,6 +151,9 @@ class Radio(Section):
     refresh_ms: int = setting(
         100, "ms", "tables of mean gains are renewed at each step and this often", ge=1, le=1000
     )
+    hold_m: float = setting(
+        0.0, "m", "a broadcast link keeps its mean gain until an end moves this far", ge=0, le=50
+    )
     cutoff_m: float = setting(0.0, "m", "interferers farther away are left out; 0: none", ge=0)
     cutoff_nlos_m: float = setting(0.0, "m", "the same for those behind a building", ge=0)
     tx_power_dbm: float = decibels(23.0, "dBm", "P, of a cellular user")

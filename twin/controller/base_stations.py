@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.controller.autonomous import AutonomousLinks
-from twin.controller.cells import Cells, Choice, instance_of, no_choice
-from twin.controller.instance import Ends, Instance, Rules, fade_keys
+from twin.controller.cells import CELL_CYCLE, Cells, Choice, instance_of, no_choice
+from twin.controller.instance import Ends, Instance, Rules, fill_fade_keys
 from twin.controller.plan import PAIR, Plan, fill_plan
 from twin.controller.problem import Problem
-from twin.controller.schedulers.calling import Autonomous, Chooser, Coordinated
+from twin.controller.schedulers.calling import Autonomous, Chooser, Compiled, Coordinated
 from twin.controller.service import SERVICE, count_service
 from twin.controller.sharing.scheme import Access
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Ledger, Records, Singles
-from twin.numerics.draws import derived, name_key
+from twin.numerics.draws import derive, name_key
 from twin.numerics.jit import entry, signed
 from twin.numerics.units import US_PER_S
 from twin.numerics.work import Work
-from twin.radio.air import EVERYONE, TRANSMISSION, Air, Cycle
+from twin.radio.air import TRANSMISSION, Air, Cycle
 from twin.radio.areas import RadiusLaw, draw_radii_m
 from twin.radio.buildings import Walls
 from twin.radio.gains import Gains
@@ -33,6 +33,7 @@ from twin.users.queues import FullBuffer, Queues
 MAX_USERS_IN_CELL = 20_000
 MAX_USERS_BY_RESOURCES = 50_000_000
 _NOT_MEASURED = np.zeros((0, 4))
+_NOTHING_SENT = np.zeros(0, PAIR), np.zeros(0, TRANSMISSION)
 _NO_TABLE = np.zeros((0, 0), np.float32)
 
 
@@ -93,7 +94,8 @@ class BaseStations:
                 propagation._replace(exponent=0.0) if propagation.law == POWER_LAW else propagation
             )
             links = radios.tx, radios.rx, radios.cell_start, self._table_start, self._slow_gain
-            self._work.in_shares(_fill_tables, users.size, slow, gains.walls, nodes, *links)
+            if radios.tx.size:
+                self._work.in_shares(_fill_tables, users.size, slow, gains.walls, nodes, *links)
             scale = np.ones(is_v2i.size)
         else:
             antennas = np.where(is_v2i, propagation.v2i_antennas, propagation.v2v_antennas)
@@ -107,6 +109,11 @@ class BaseStations:
 
     def schedule(self, cycle: Cycle, demand: Indices, access: Access) -> Plan:
         """Each cell's answer to problem (15), as pairs and as transmissions."""
+        is_built_in = isinstance(self._scheduler, Compiled) and not self._autonomous
+        if is_built_in and not np.count_nonzero(demand):
+            rows = np.zeros(self._keys.size, CELL_CYCLE)
+            rows["unlicensed_subframes"] = access.period.sum(axis=1)
+            return Plan(demand, rows, *_NOTHING_SENT)
         cells = self._pose(cycle, demand, access)
         choice = no_choice(cells)
         if isinstance(self._scheduler, Coordinated):
@@ -119,7 +126,7 @@ class BaseStations:
         radios, work, demand = self._radios, self._work, cells.everyone.demand
         if self._autonomous:
             self._autonomous.choose(cycle, cells, choice)
-        pairs = choice.pairs.sum()
+        pairs = sum(choice.pairs.tolist())
         plan = Plan(demand, choice.rows, np.empty(pairs, PAIR), np.empty(pairs, TRANSMISSION))
         where = access.channel, self._setup.subchannel_hz, self._senders, radios.tx, radios.rx
         work.in_shares(fill_plan, cells.key.size, cells, choice, cycle, *where, plan)
@@ -137,7 +144,9 @@ class BaseStations:
             heard = air.transmissions if setup.hears_others else plan.transmissions
             self._decode(cycle, plan, heard)
         users = self._senders, self._radios.cell_start
-        count_service(self.service.rows, *users, plan, rules.threshold, cycle.number)
+        self._work.call(
+            count_service, self.service.rows, *users, plan, rules.threshold, cycle.number
+        )
         if self._autonomous:
             self._autonomous.note(plan)
 
@@ -148,23 +157,23 @@ class BaseStations:
         self, cycle: Cycle, plan: Plan, heard: Records, channel: Propagation, measured_mw: Floats
     ) -> None:
         setup, gains = self._setup, self._gains
-        sinr, outcome = np.empty(heard.size), np.empty(heard.size, np.int32)
         scene = channel, gains.walls, gains.nodes, setup.receivers, cycle, heard
-        self._work.in_shares(receive, setup.rules.subframes, *scene, sinr, outcome, measured_mw)
-        scheduled = heard["receiver"] != EVERYONE
-        plan.pairs["sinr"], plan.pairs["outcome"] = sinr[scheduled], outcome[scheduled]
+        self._work.in_shares(receive, setup.rules.subframes, *scene, plan.pairs, measured_mw)
 
     def _pose(self, cycle: Cycle, demand: Indices, access: Access) -> Cells:
         setup, tx, weight = self._setup, self._tx, self._weight
         if setup.wait_weight:
             weight = weight + setup.wait_weight * self.service.rows["waited_cycles"][self._senders]
+        fade_key = np.empty((setup.rules.fading_bands, weight.size), np.int64)
+        drawn = fade_key, np.empty_like(weight), np.empty_like(self._keys)
+        self._work.call(_draw, setup.radius_law, tx.key, self._keys, cycle.number, *drawn)
         everyone = Instance(
             setup.rules,
             tx,
             *self._links,
             slow_gain=_NO_TABLE,
-            fade_key=fade_keys(tx.key, setup.rules.fading_bands, cycle.number),
-            radius_m=draw_radii_m(setup.radius_law, tx.key, cycle.number),
+            fade_key=fade_key,
+            radius_m=drawn[1],
             demand=demand,
             weight=weight,
             unlicensed_open=access.period[0],
@@ -172,7 +181,7 @@ class BaseStations:
             ahead_s=(cycle.start_us - self._gains.nodes.time_us) / US_PER_S,
             key=0,
         )
-        by_cell = self._slow_gain, access.period, derived(self._keys, cycle.number)
+        by_cell = self._slow_gain, access.period, drawn[2]
         return Cells(everyone, self._radios.cell_start, *by_cell, self._table_start)
 
     def _problems(self, cycle: Cycle, cells: Cells) -> Iterator[Problem]:
@@ -192,7 +201,7 @@ class BaseStations:
 
 
 def _ends(nodes: Nodes, node: Indices) -> Ends:
-    return Ends._make(getattr(nodes, name)[node] for name in Ends._fields)
+    return Ends._make([getattr(nodes, name)[node] for name in Ends._fields])
 
 
 def _check_size(rules: Rules, users: Ints) -> None:
@@ -203,6 +212,23 @@ def _check_size(rules: Rules, users: Ints) -> None:
             f"cell {users.argmax()} has {users.max():,} users, over the limit of {limit:,} for "
             f"{resources:,} resources: add base stations, for instance with cells.spacing_m = 500"
         )
+
+
+@entry
+def _draw(
+    law: RadiusLaw,
+    tx_keys: Ints,
+    cell_keys: Ints,
+    cycle: int,
+    fade_key: Ints,
+    radii_m: Floats,
+    scheduler_keys: Ints,
+) -> None:
+    """Fill in what is new in each cycle."""
+    fill_fade_keys(tx_keys, cycle, fade_key)
+    draw_radii_m(law, tx_keys, cycle, radii_m)
+    for cell, key in enumerate(cell_keys):
+        scheduler_keys[cell] = derive(key, cycle)
 
 
 @entry

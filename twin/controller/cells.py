@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.controller.instance import Ends, Instance
 from twin.numerics.arrays import Flags, Indices, Ints, Records, Singles, record_type
-from twin.numerics.jit import entry, inline
+from twin.numerics.jit import allocating, inline
 
 # One cell in one SPS cycle. Counts are floats too, so that the rows add up as one array.
 CELL_CYCLE = record_type(
@@ -54,7 +54,7 @@ def alone(instance: Instance) -> Cells:
     return Cells(instance, start, table, *by_cell, np.array([0, table.size]))
 
 
-@entry
+@allocating
 def instance_of(cells: Cells, cell: int) -> Instance:
     everyone, own = cells.everyone, slice(cells.start[cell], cells.start[cell + 1])
     table = cells.slow_gain[cells.table_start[cell] : cells.table_start[cell + 1]]
@@ -78,7 +78,7 @@ def instance_of(cells: Cells, cell: int) -> Instance:
     )
 
 
-@entry
+@allocating
 def _ends(ends: Ends, own: slice) -> Ends:
     return Ends(
         ends.x_m[own],
@@ -98,14 +98,14 @@ def anyone_asks(cells: Cells, cell: int) -> bool:
     return asked > 0
 
 
-@entry
+@allocating
 def chosen(cells: Cells, choice: Choice, cell: int) -> tuple[Indices, Indices]:
     first = cells.start[cell] * cells.everyone.rules.resources_per_user
     end = first + choice.pairs[cell]
     return choice.user[first:end], choice.resource[first:end]
 
 
-@entry
+@allocating
 def choose(
     cells: Cells,
     choice: Choice,

@@ -14,13 +14,13 @@ from twin.controller.instance import (
     unlicensed_allowed,
 )
 from twin.numerics.arrays import Floats, Indices
-from twin.numerics.jit import entry
+from twin.numerics.jit import allocating, entry
 from twin.radio.areas import penalty_area_m2, union_area_m2
 
 KEPT, TWICE, TOO_MANY_RESOURCES, TOO_MANY_USERS, TWO_V2I, CLOSED, NO_ANCHOR = range(7)
 
 
-@entry
+@allocating
 def planned_sinr(instance: Instance, user: Indices, resource: Indices) -> tuple[Floats, Floats]:
     """Each pair's SINR, by equation (9) or equation (10), and its share of the user's power."""
     share = np.ones(user.size)
@@ -52,7 +52,7 @@ def planned_sinr(instance: Instance, user: Indices, resource: Indices) -> tuple[
     return sinr, share
 
 
-@entry
+@allocating
 def areas_m2(instance: Instance, user: Indices, resource: Indices) -> tuple[float, float]:
     """The penalty area C of equation (18), and beside it the true union of the discs."""
     users = instance.demand.size

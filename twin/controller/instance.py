@@ -11,7 +11,7 @@ import numpy as np
 
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
 from twin.numerics.draws import below, derive, purpose
-from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.jit import allocating, entry, inline, kernel, signed, unsigned
 from twin.numerics.units import SUBFRAME_S
 from twin.radio.fading import WHOLE_BAND, fade, sender_key
 from twin.radio.laws.power_law import inverse_cube, power_law
@@ -69,13 +69,12 @@ class Instance(NamedTuple):
     key: int  # for the scheduler's own random choices
 
 
-@entry
-def fade_keys(tx_keys: Ints, bands: int, cycle: int) -> Ints:
-    keys = np.empty((bands, tx_keys.size), np.int64)
+@kernel
+def fill_fade_keys(tx_keys: Ints, cycle: int, keys: Ints) -> None:
+    bands = keys.shape[0]
     for band in range(bands):
         for user in range(tx_keys.size):
             keys[band, user] = sender_key(tx_keys[user], cycle, band if bands > 1 else WHOLE_BAND)
-    return keys
 
 
 @inline
@@ -202,7 +201,7 @@ def received_rows_mw(instance: Instance, senders: Indices, resource: int) -> Flo
     return rows_mw
 
 
-@entry
+@allocating
 def signals_mw(instance: Instance) -> Floats:
     """Each user's own link at full power, as (subframes, bands, users)."""
     bands, users = max(instance.rules.fading_bands, 1), instance.demand.size

@@ -8,7 +8,7 @@ from twin.controller.cells import Cells, Choice, chosen, instance_of
 from twin.controller.evaluation import areas_m2, planned_sinr
 from twin.controller.instance import received_mw
 from twin.numerics.arrays import Indices, Records, record_type
-from twin.numerics.jit import entry
+from twin.numerics.jit import allocating, entry
 from twin.numerics.units import SUBFRAME_US
 from twin.radio.air import DEDICATED, Cycle
 from twin.radio.outcomes import DELIVERED, NOISE, OWN_CELL_INTERFERENCE
@@ -102,7 +102,7 @@ def fill_plan(
             sent.width_hz, sent.has_preamble = subchannel_hz, False
 
 
-@entry
+@allocating
 def _places_by_resource(resource: Indices, resources: int) -> Indices:
     """Where each pair goes when they are sorted by resource."""
     start, places = np.zeros(resources + 1, np.int32), np.empty_like(resource)

@@ -17,6 +17,9 @@ from twin.numerics.jit import entry
 from twin.numerics.units import SUBFRAME_S
 from twin.users.queues import ENDLESS
 
+_planned_sinr, _areas_m2 = entry(evaluation.planned_sinr), entry(evaluation.areas_m2)
+_signals_mw = entry(signals_mw)
+
 
 @dataclass(frozen=True)
 class Allocation:
@@ -170,15 +173,15 @@ class Problem:
 
     def own_gains(self) -> Floats:
         """(users, subframes, subchannels): each user's own link."""
-        gains = signals_mw(self.instance).transpose(2, 0, 1) / self.power_mw
+        gains = _signals_mw(self.instance).transpose(2, 0, 1) / self.power_mw
         return np.broadcast_to(gains, (self.users, self.subframes, self.subchannels))
 
     def sinr(self, allocation: Pairs) -> Floats:
         """Each pair's SINR as planned within the cell, without power control, as a ratio."""
-        return evaluation.planned_sinr(self.instance, *self.pairs(allocation))[0]
+        return _planned_sinr(self.instance, *self.pairs(allocation))[0]
 
     def penalty_area_m2(self, allocation: Pairs) -> float:
-        return evaluation.areas_m2(self.instance, *self.pairs(allocation))[0]
+        return _areas_m2(self.instance, *self.pairs(allocation))[0]
 
     def objective(self, allocation: Pairs) -> float:
         """The objective of equation (15): active pairs − λ · penalty area."""

@@ -11,7 +11,6 @@ from twin.numerics.units import SUBFRAME_US
 from twin.radio.air import Air, Cycle
 from twin.radio.energy import frames_mw
 from twin.radio.gains import Gains
-from twin.radio.links import link_table
 from twin.sidelink import network
 from twin.users.cam import CAM_BYTES
 from twin.vanet.co_channel import CoChannel
@@ -67,7 +66,7 @@ class OneChannel:
 
     def renew(self, gains: Gains) -> None:
         self._gains, ends = gains, (gains.stations[self.channel], gains.stations[-1])
-        self._links = link_table(gains.propagation, gains.walls, gains.nodes, *ends)
+        self._links = gains.table("co-channel", *ends)
 
     def broadcast(self, cycle: Cycle, air: Air, sidelink: network.Network, vanet: Vanet) -> None:
         method, heard = (

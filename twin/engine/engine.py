@@ -19,6 +19,7 @@ from twin.engine.receptions import ReceptionLog
 from twin.numerics.arrays import Indices, Records, joined
 from twin.numerics.work import Work
 from twin.radio.air import Air, Cycle
+from twin.radio.anchors import Anchors
 from twin.radio.gains import Gains
 from twin.sidelink.network import Network
 from twin.traffic.source import Snapshot
@@ -66,6 +67,8 @@ class Engine:
         self.air = Air()
         self.guest: Guest | None = None
         self.radios: Radios | None = None
+        self._anchors = Anchors(parts.hold_m)
+        self._gains: Gains | None = None
         self.population = Population(
             seed,
             parts.assignment,
@@ -75,8 +78,9 @@ class Engine:
             parts.roadside,
         )
         self.sharing = start_scheme(parts.settings.coexistence.scheme, policy, parts.sharing, work)
+        cellular = open_account(CELLULAR, *distances_m)
         self.queues = (
-            Queues(parts.load, open_account(CELLULAR, *distances_m), parts.cycle_us, parts.span_us)
+            Queues(parts.load, cellular, parts.cycle_us, parts.span_us, work)
             if parts.load
             else FullBuffer(parts.rules.resources_per_user)
         )
@@ -138,7 +142,9 @@ class Engine:
         linked = stations, radios.tx, self.sharing.heard_channels
         if self.one_channel:
             linked = stations, np.concatenate([radios.tx, stations[-1]]), parts.sharing.channels
-        gains = Gains(parts.propagation, parts.walls, nodes, *linked, parts.range_m, self._work)
+        anchored = self._anchors.follow(nodes, radios.vehicle, radios.node_of.size)
+        scene = parts.propagation, parts.walls, nodes, anchored, self._gains
+        gains = self._gains = Gains(*scene, *linked, parts.range_m, self._work)
         self.air.renumber(radios.node_of)
         self.sharing.renew(radios, gains)
         self.queues.renew(radios, nodes)

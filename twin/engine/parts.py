@@ -71,6 +71,11 @@ class Parts:
     def environment(self) -> str:
         return "highway" if self.propagation.highway else "urban"
 
+    @property
+    def hold_m(self) -> float:
+        """Nothing can be held where shadowing is drawn anew at each refresh."""
+        return self.settings.radio.hold_m if self.propagation.decorrelation_m else 0.0
+
     def clear_of_the_ends(self, nodes: Nodes) -> Flags:
         """By vehicle's node: whether its broadcasts count, `statistics.margin_m` from the ends."""
         margin_m, (left, bottom, right, top) = (

@@ -53,7 +53,7 @@ class Threads(Work):
 
     def map(self, job: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         if self._in_use == 1:
-            return super().map(job, items)
+            return list(map(job, items))
         todo = deque(enumerate(items))
         results: list[Any] = [None] * len(todo)
 
@@ -76,11 +76,10 @@ class Threads(Work):
         return results
 
     def in_shares(self, kernel: Callable[..., object], pieces: int, *arguments: Any) -> None:
-        # More shares than threads, so that the threads end together.
-        shares = min(pieces, 3 * self._in_use - 2)
-        if shares == 1:
+        if self._in_use == 1 or pieces == 1:
             self.call(kernel, *arguments, 0, 1)
-        else:
+        else:  # more shares than threads, so that the threads end together
+            shares = min(pieces, 3 * self._in_use - 2)
             self.map(lambda share: self.call(kernel, *arguments, share, shares), range(shares))
 
     def close(self) -> None:

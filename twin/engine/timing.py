@@ -1,12 +1,13 @@
 """The wall time of each part of an engine, taken from outside its stages."""
 
-import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from twin.controller.sharing.scheme import Scheme
 from twin.engine.engine import Engine
+
+_INSTANT = Scheme.send, Scheme.keep_sent  # the watch would take longer than they do
 
 
 class Stopwatch:
@@ -29,24 +30,23 @@ class Stopwatch:
             "sidelink": [(engine.sidelink, name) for name in ("broadcast", "send", "receive")],
             "scheduling": [(engine.queues, "demand"), (engine.base_stations, "schedule")],
         }
-        self._parts = list(stages)
-        self._spent_s: dict[tuple[int, str], float] = defaultdict(float)  # by thread: no lock
+        self.spent_s = dict.fromkeys(stages, 0.0)
         for part, methods in stages.items():
             for stage, name in methods:
+                if getattr(type(stage), name) in _INSTANT:
+                    continue
                 setattr(stage, name, self._timed(part, getattr(stage, name)))
 
-    @property
-    def spent_s(self) -> dict[str, float]:
-        spent = list(self._spent_s.items())
-        return {part: sum((s for key, s in spent if key[1] == part), 0.0) for part in self._parts}
-
     def _timed(self, part: str, method: Callable[..., Any]) -> Callable[..., Any]:
+        spent_s, clock = self.spent_s, time.perf_counter
+
         def timed(*arguments: Any) -> Any:
             # Not the thread's own clock: Linux takes that call as its chance to switch threads,
             # and this one would be put aside with the GIL in hand.
-            began_s = time.perf_counter()
+            began_s = clock()
             result = method(*arguments)
-            self._spent_s[threading.get_ident(), part] += time.perf_counter() - began_s
+            took_s = clock() - began_s
+            spent_s[part] += took_s  # with no call in it, threads do not switch in this line
             return result
 
         return timed

@@ -1,5 +1,6 @@
 """Getting the kernels ready before the first step, and telling the user when that takes long."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -12,8 +13,6 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from twin.controller.instance import Ends, Instance
-from twin.controller.problem import Problem
 from twin.controller.schedulers.calling import (
     Autonomous,
     CellByCell,
@@ -29,6 +28,7 @@ from twin.numerics.work import Work
 from twin.traffic.source import Newcomer, Snapshot
 
 _COMPILING = "Compiling the radio kernels. This can take a minute, once: they are cached."
+_USERS = ["v2i", "v2v", "v2v"]
 
 
 class _FirstCompile(event.Listener):
@@ -60,27 +60,41 @@ def starting_numba() -> Iterator[None]:
         yield
 
 
-def warm_kernels(parts: Parts, scheduler: Chooser | None) -> None:
-    """Run one step with a few made-up vehicles, so that the first real step is as fast as any.
+def warm_kernels(parts: Parts, scheduler: Chooser) -> None:
+    """Run a step with a few made-up vehicles, so that the first real step is as fast as any.
 
-    The scheduler is half of all there is to compile, and numba compiles on one core. So while
-    this process compiles it, a second one puts the rest into the cache.
+    numba compiles on one core. So while this process compiles the base stations, a second one
+    puts the broadcast technologies into the cache. What no vehicle is likely to use is left out.
     """
     if isinstance(scheduler, Autonomous):
         scheduler = scheduler.others
-    compiled = scheduler if isinstance(scheduler, Compiled) else None
-    if compiled and (parts.settings.threads or usable_cores()) > 1:
-        with ExitStack() as stack:
-            others: list[subprocess.Popen[bytes]] = []
+    shares = parts.settings.roles
+    has_users = shares.v2i + shares.v2v > 0
+    with ExitStack() as stack:
+        if gc.isenabled():  # it would take a tenth of the compiler's time
+            stack.callback(gc.enable)
+            gc.disable()
+        others: list[subprocess.Popen[bytes]] = []
+        if has_users and (parts.settings.threads or usable_cores()) > 1:
             with _on_first_compile(lambda: others.append(_compile_the_rest(parts, stack))):
-                compiled(_made_up_problem(parts))
-            for other in others:
-                other.wait()
+                _step(parts, scheduler, _USERS)
+        for other in others:
+            other.wait()
+        _step(parts, scheduler, _USERS * has_users + _broadcasters(parts))
+
+
+def _broadcasters(parts: Parts) -> list[str]:
+    shares = parts.settings.roles
+    return ["vanet"] * 2 * (shares.vanet > 0) + ["sidelink"] * 2 * (shares.sidelink > 0)
+
+
+def _step(parts: Parts, scheduler: Chooser | None, roles: list[str]) -> None:
+    """Users' own code is not called with made-up vehicles."""
     built_in = scheduler if isinstance(scheduler, Compiled | Coordinated) else None
-    # Users' own code is not called with made-up vehicles.
     policy = (lambda sensed: (0, 1.0)) if ":" in parts.settings.coexistence.scheme else None
     engine = Engine(parts, 0, built_in or CellByCell(lambda problem: [], ""), policy, Work())
-    engine.step(_made_up_snapshot(parts), 0, parts.span_us)
+    snapshot = _made_up_snapshot(parts, roles)
+    engine.step(snapshot, 0, parts.span_us)
 
 
 def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]:
@@ -100,23 +114,15 @@ def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]
     return other
 
 
-def _made_up_snapshot(parts: Parts) -> Snapshot:
-    roles = ["v2i", "v2v", "v2v", "vanet", "vanet"]
-    roles += ["sidelink"] * 2 * (parts.settings.roles.sidelink > 0)
+def _made_up_snapshot(parts: Parts, roles: list[str]) -> Snapshot:
     newcomers = tuple(Newcomer(str(k), "passenger", role) for k, role in enumerate(roles))
     x_m, y_m = parts.base_stations_m[0, :2, None] + 10.0 * np.arange(len(roles))
     still = np.zeros(len(roles))
     return Snapshot(0, np.arange(len(roles), dtype=np.int32), x_m, y_m, still, still, newcomers)
 
 
-def _made_up_problem(parts: Parts) -> Problem:
-    """Of nobody, but with the types of any."""
-    floats, keys, counts = np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int32)
-    ends, flags = Ends(floats, floats, floats, floats, keys, floats), np.zeros(0, np.bool_)
-    links = ends, ends, flags, floats, floats, np.zeros((0, 0), np.float32), keys.reshape(0, 0)
-    instance = Instance(parts.rules, *links, floats, counts, floats, flags, counts, 0.0, 0)
-    return Problem(instance, 0, 0, (), counts)
-
-
 if __name__ == "__main__":
-    warm_kernels(pickle.load(sys.stdin.buffer), None)
+    gc.disable()
+    given = pickle.load(sys.stdin.buffer)
+    _step(given, None, _broadcasters(given))
+    _step(given, None, _USERS + _broadcasters(given))

@@ -20,8 +20,11 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 
 
 def joined(parts: Sequence[Records], dtype: np.dtype[Any]) -> Records:
-    """Contiguous record arrays end to end; as bytes, which NumPy copies many times faster."""
-    return np.concatenate([np.zeros(0, np.uint8), *(p.view(np.uint8) for p in parts)]).view(dtype)
+    """Record arrays end to end; as bytes, which NumPy copies many times faster."""
+    whole = bytearray()
+    for part in parts:
+        whole += part.tobytes()
+    return np.ndarray(len(whole) // dtype.itemsize, dtype, whole)
 
 
 class Ledger:

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twin.numerics.arrays import Indices, Records, joined, record_type
+from twin.numerics.arrays import Flags, Indices, Records, joined, record_type
 from twin.numerics.jit import entry, inline
 from twin.radio.fading import WHOLE_BAND
 
 DEDICATED = -1  # in place of an unlicensed channel
 EVERYONE = -1  # in place of a receiver
 NO_CELL = -1
+_MOST_CHANNELS = 64
 
 TRANSMISSION = record_type(
     start_us=np.int64,
@@ -42,21 +43,24 @@ class Air:
     def __init__(self) -> None:
         self._room: Records = np.zeros(0, TRANSMISSION)
         self.transmissions = self._room
+        # By channel, and last the dedicated band: whether a subchannel is used in this cycle.
+        self.used = np.zeros(_MOST_CHANNELS + 2, np.bool_)
         self.past: list[Records] | None = None  # if a list, it gets those that have ended
 
     def begin(self, cycle: Cycle) -> None:
         if self.past is not None:
             self.past.append(self.transmissions[self.transmissions["end_us"] <= cycle.start_us])
         self.transmissions = self._room[: _keep_lasting(self.transmissions, cycle.start_us)]
+        self.used[:] = False
 
     def add(self, *parts: Records) -> None:
-        for part in parts:
+        for part in filter(len, parts):
             used = self.transmissions.size
             if used + part.size > self._room.size:
                 self._room = joined(
                     [self.transmissions, np.zeros(used + part.size, TRANSMISSION)], TRANSMISSION
                 )
-            self.transmissions = self._room[: _append(self._room, used, part)]
+            self.transmissions = self._room[: _append(self._room, used, part, self.used)]
 
     def renumber(self, node_of: Indices) -> None:
         """Take each vehicle's node in a new step. One that has left, −1, falls silent."""
@@ -74,10 +78,11 @@ def _keep_lasting(transmissions: Records, now_us: int) -> int:
 
 
 @entry
-def _append(room: Records, used: int, part: Records) -> int:
+def _append(room: Records, used: int, part: Records, channels: Flags) -> int:
     """NumPy takes many times as long to copy a few records."""
     for k in range(part.size):
         room[used + k] = part[k]
+        channels[part[k].channel] |= part[k].subchannel != WHOLE_BAND
     return int(used + part.size)
 
 

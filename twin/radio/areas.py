@@ -7,7 +7,7 @@ import numpy as np
 
 from twin.numerics.arrays import Floats, Ints
 from twin.numerics.draws import derive, exponential, mix, purpose
-from twin.numerics.jit import entry, inline, kernel
+from twin.numerics.jit import allocating, inline, kernel
 
 LOGARITHM, ROOT, FIXED = range(3)
 _RADIUS = purpose("radius")
@@ -35,14 +35,12 @@ def radius_m(law: RadiusLaw, fading_gain: float) -> float:
     return law.scale
 
 
-@entry
-def draw_radii_m(law: RadiusLaw, keys: Ints, cycle: int) -> Floats:
+@kernel
+def draw_radii_m(law: RadiusLaw, keys: Ints, cycle: int, radii_m: Floats) -> None:
     """The radius of each transmitter in a cycle, from a fade of its own."""
-    radii_m = np.empty(keys.size)
     cycle_key = derive(_RADIUS, cycle)
     for i in range(keys.size):
         radii_m[i] = radius_m(law, exponential(mix(cycle_key ^ keys[i])) if law.fading else 1.0)
-    return radii_m
 
 
 @inline
@@ -94,7 +92,7 @@ def penalty_area_m2(x_m: Floats, y_m: Floats, radii_m: Floats) -> float:
     return total_m2
 
 
-@entry
+@allocating
 def union_area_m2(x_m: Floats, y_m: Floats, radii_m: Floats) -> float:
     """The exact area of the union, by Green's theorem over the arcs that no other disc covers."""
     covered = np.empty((2 * radii_m.size, 2))

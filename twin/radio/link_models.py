@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twin.numerics.arrays import Floats
-from twin.numerics.jit import inline, unsigned
+from twin.numerics.arrays import Flags, Floats
+from twin.numerics.jit import inline, kernel, unsigned
 from twin.numerics.units import db_to_linear
 from twin.numerics.vectormath import log10
 
@@ -50,7 +50,7 @@ def averaged_error_rate(margin: float) -> float:
     The fifth power is a fit to WiLabV2Xsim's link-level curves of both LTE and 802.11p (Todisco et
     al., IEEE Access, 2021), whose own exponents lie between 4.7 and 6.2.
     """
-    return 1.0 / (1.0 + 9.0 * margin**5)
+    return 1.0 / (1.0 + 9.0 * margin * (margin * margin) * (margin * margin))
 
 
 @inline
@@ -61,6 +61,18 @@ def is_lost(link: LinkModel, sinr: float, draw: float) -> bool:
     if link.errors.size == 0:
         return sinr < link.threshold
     return draw < _error_rate(link.sinr_db, link.errors, 10.0 * log10(sinr))
+
+
+@kernel
+def mark_lost(link: LinkModel, margin: float, sinr: Floats, draw: Floats, lost: Flags) -> None:
+    """`is_lost` for each of `margin` times these SINRs. But for a curve, the loop is vectorised."""
+    if link.is_averaged:
+        scale = margin / link.threshold
+        for k in range(sinr.size):
+            lost[k] = draw[k] < averaged_error_rate(scale * sinr[k])
+    else:
+        for k in range(sinr.size):
+            lost[k] = sinr[k] == 0.0 or is_lost(link, margin * sinr[k], draw[k])
 
 
 @inline

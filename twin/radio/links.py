@@ -7,7 +7,9 @@ import numpy as np
 
 from twin.errors import ParameterError
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Singles
-from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.jit import allocating, entry, inline, kernel, signed, unsigned
+from twin.numerics.work import Work
+from twin.radio.anchors import Anchored, unanchored
 from twin.radio.buildings import Walls
 from twin.radio.mean_gain import look_along, v2v_gains
 from twin.radio.paths import Nodes, Paths, Propagation, is_cut, room_for_paths, squared_m2
@@ -16,6 +18,7 @@ MAX_LINKS = 300_000_000
 _TILES_PER_REACH = 6
 _ANY_DISTANCE_M = 1e15
 _NOWHERE = np.float32(np.inf)
+_IN_TURN = Work()
 
 
 class Links(NamedTuple):
@@ -42,9 +45,24 @@ class _Grid(NamedTuple):
     reach_m: float
 
 
+class Table(NamedTuple):
+    """Links, with the nodes that they were made for."""
+
+    links: Links
+    sources: Indices
+    targets: Indices
+    nodes: int  # of vehicles, at that time
+
+
+_NOBODY = np.zeros(0, np.int32)
+
+
 def no_links(sources: int) -> Links:
     nothing = np.zeros(0, np.float32)
-    return Links(np.zeros(sources + 1, np.int64), np.zeros(0, np.int32), nothing, nothing)
+    return Links(np.zeros(sources + 1, np.int64), _NOBODY, nothing, nothing)
+
+
+NO_TABLE = Table(no_links(0), _NOBODY, _NOBODY, 0)
 
 
 def link_table(
@@ -54,26 +72,116 @@ def link_table(
     sources: Indices,
     targets: Indices,
     keep_m: float = 0.0,
+    anchored: Anchored | None = None,
+    earlier: Table = NO_TABLE,
+    work: Work = _IN_TURN,
 ) -> Links:
     """The links between two lists of vehicles.
 
     Links shorter than `keep_m` are kept whatever the cut-off. One from a vehicle to itself has
-    no gain and an infinite length.
+    no gain and an infinite length. Gains are those between the `anchored` places, and are copied
+    from the table of the refresh before where both ends have held. Lengths are always of now.
     """
     if not (sources.size and targets.size):
         return no_links(sources.size)
-    grid = _sort_into_tiles(nodes, targets, min(max(propagation.cutoff_m, keep_m), _ANY_DISTANCE_M))
-    capacity = _count_candidates(grid, nodes, sources)
-    if capacity > MAX_LINKS:
+    anchored = anchored or unanchored(nodes)
+    keep_m = float(keep_m and keep_m + 2 * anchored.hold_m)
+    ends = nodes, sources, targets, keep_m, anchored, earlier
+    links: Links = work.call(_make, propagation, walls, *ends)
+    if links.start[0]:
         raise ParameterError(
-            f"{capacity:,} radio links are over the limit of {MAX_LINKS:,}: "
+            f"{links.start[0]:,} radio links are over the limit of {MAX_LINKS:,}: "
             "set radio.cutoff_m, for instance to 1000"
         )
-    return _fill(propagation, walls, nodes, sources, grid, keep_m, capacity)
+    return links
 
 
 @entry
-def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
+def _make(
+    propagation: Propagation,
+    walls: Walls,
+    nodes: Nodes,
+    sources: Indices,
+    targets: Indices,
+    keep_m: float,
+    anchored: Anchored,
+    earlier: Table,
+) -> Links:
+    """If there could be too many, `start[0]` says how many, and nothing else is filled."""
+    row, moved_to, is_new = _match(earlier, anchored.was, sources, targets)
+    reach_m, at = min(max(propagation.cutoff_m, keep_m), _ANY_DISTANCE_M), anchored.nodes
+    # A source that has held needs only the targets that have not.
+    everyone = _sort_into_tiles(at, targets, np.ones_like(is_new), reach_m)
+    newcomers = _sort_into_tiles(at, targets, is_new, reach_m)
+    capacity = 0
+    for i, source in enumerate(sources):
+        grid = everyone if row[i] < 0 else newcomers
+        capacity += _count_candidates(grid, at.x_m[source], at.y_m[source])
+        capacity += (
+            0 if row[i] < 0 else earlier.links.start[row[i] + 1] - earlier.links.start[row[i]]
+        )
+    start, room = np.zeros(sources.size + 1, np.int64), capacity * (capacity <= MAX_LINKS)
+    links = Links(
+        start, np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
+    )
+    if capacity > MAX_LINKS:
+        start[0] = capacity
+        return links
+    paths, place = room_for_paths(targets.size), np.empty(targets.size, np.int32)
+    stays, survivor = np.empty(targets.size, np.bool_), np.empty(targets.size, np.int32)
+    places_m = _places_m(nodes, targets)
+    for i in range(sources.size):
+        source, grid, end = signed(sources[i]), everyone, start[i]
+        if row[i] >= 0:
+            grid, end = newcomers, _copy(earlier.links, signed(row[i]), moved_to, links, end)
+        x_m, y_m = at.x_m[source], at.y_m[source]
+        count = _aim(grid, x_m, y_m, at.z_m[source], paths, place)
+        if count > 0:
+            look_along(walls, x_m, y_m, paths, count)
+            if propagation.cutoff_nlos_m < np.inf:
+                count = _cut(propagation, keep_m, paths, place, stays[:count], survivor)
+            v2v_gains(propagation, at, source, paths, count)
+            _store(links, end, source, paths, place[:count])
+        start[i + 1] = end + count
+        _measure(links, i, nodes, source, targets, places_m)
+    size = start[sources.size]
+    return Links(start, links.target[:size], links.gain[:size], links.distance_m[:size])
+
+
+@allocating
+def _match(
+    earlier: Table, was: Indices, sources: Indices, targets: Indices
+) -> tuple[Indices, Indices, Flags]:
+    """Each source's earlier row, each earlier target's place now, and which targets are new."""
+    row, moved_to = np.empty_like(sources), np.empty_like(earlier.targets)
+    is_new = np.empty(targets.size, np.bool_)
+    row_of, place_of = np.empty(earlier.nodes, np.int32), np.empty(earlier.nodes, np.int32)
+    row_of[:] = place_of[:] = moved_to[:] = -1
+    for k, node in enumerate(earlier.sources):
+        row_of[node] = k
+    for k, node in enumerate(earlier.targets):
+        place_of[node] = k
+    for k, node in enumerate(sources):
+        row[k] = row_of[was[node]] if 0 <= was[node] < earlier.nodes else -1
+    for k, node in enumerate(targets):
+        is_new[k] = not 0 <= was[node] < earlier.nodes or place_of[was[node]] < 0
+        if not is_new[k]:
+            moved_to[place_of[was[node]]] = k
+    return row, moved_to, is_new
+
+
+@inline
+def _copy(earlier: Links, row: int, moved_to: Indices, links: Links, end: int) -> int:
+    """Add a row's links to the targets that have held. Returns the table's new end."""
+    for link in range(unsigned(earlier.start[row]), unsigned(earlier.start[row + 1])):
+        target = moved_to[unsigned(earlier.target[link])]
+        links.target[unsigned(end)], links.gain[unsigned(end)] = target, earlier.gain[link]
+        end += target >= 0
+    return end
+
+
+@allocating
+def _sort_into_tiles(nodes: Nodes, targets: Indices, is_wanted: Flags, reach_m: float) -> _Grid:
     left_m = bottom_m = np.inf
     right_m = top_m = -np.inf
     for node in targets:
@@ -85,17 +193,19 @@ def _sort_into_tiles(nodes: Nodes, targets: Indices, reach_m: float) -> _Grid:
     for k, node in enumerate(targets):
         row, column = (nodes.y_m[node] - bottom_m) / tile_m, (nodes.x_m[node] - left_m) / tile_m
         tile[k] = int(row) * columns + int(column)
-        tile_start[tile[k] + 2] += 1
+        tile_start[tile[k] + 2] += is_wanted[k]
     for k in range(2, tile_start.size):
         tile_start[k] += tile_start[k - 1]
+    rows *= tile_start[tile_start.size - 1] > 0
     listed = np.empty_like(targets), np.empty_like(targets), np.empty((3, targets.size))
     grid = _Grid(tile_start, *listed, left_m, bottom_m, tile_m, columns, rows, reach_m)
     for k, node in enumerate(targets):
-        place = tile_start[tile[k] + 1]
-        tile_start[tile[k] + 1] += 1
-        grid.target[place], grid.node[place] = k, node
-        for axis, along_m in enumerate((nodes.x_m, nodes.y_m, nodes.z_m)):
-            grid.places_m[axis, place] = along_m[node]
+        if is_wanted[k]:
+            place = tile_start[tile[k] + 1]
+            tile_start[tile[k] + 1] += 1
+            grid.target[place], grid.node[place] = k, node
+            for axis, along_m in enumerate((nodes.x_m, nodes.y_m, nodes.z_m)):
+                grid.places_m[axis, place] = along_m[node]
     return grid
 
 
@@ -112,46 +222,13 @@ def _within_reach(grid: _Grid, row: int, x_m: float, y_m: float) -> tuple[int, i
     return grid.tile_start[row * grid.columns + first], grid.tile_start[row * grid.columns + last]
 
 
-@entry
-def _count_candidates(grid: _Grid, nodes: Nodes, sources: Indices) -> int:
+@inline
+def _count_candidates(grid: _Grid, x_m: float, y_m: float) -> int:
     count = 0
-    for source in sources:
-        for row in range(grid.rows):
-            first, last = _within_reach(grid, row, nodes.x_m[source], nodes.y_m[source])
-            count += last - first
+    for row in range(grid.rows):
+        first, last = _within_reach(grid, row, x_m, y_m)
+        count += last - first
     return count
-
-
-@entry
-def _fill(
-    propagation: Propagation,
-    walls: Walls,
-    nodes: Nodes,
-    sources: Indices,
-    grid: _Grid,
-    keep_m: float,
-    capacity: int,
-) -> Links:
-    links = Links(
-        np.zeros(sources.size + 1, np.int64),
-        np.empty(capacity, np.int32),
-        np.empty(capacity, np.float32),
-        np.empty(capacity, np.float32),
-    )
-    paths, place = room_for_paths(grid.node.size), np.empty(grid.node.size, np.int32)
-    stays, survivor = np.empty(grid.node.size, np.bool_), np.empty(grid.node.size, np.int32)
-    for i in range(sources.size):
-        source = signed(sources[i])
-        x_m, y_m = nodes.x_m[source], nodes.y_m[source]
-        count = _aim(grid, x_m, y_m, nodes.z_m[source], paths, place)
-        look_along(walls, x_m, y_m, paths, count)
-        if propagation.cutoff_nlos_m < np.inf:
-            count = _cut(propagation, keep_m, paths, place, stays[:count], survivor)
-        v2v_gains(propagation, nodes, source, paths, count)
-        links.start[i + 1] = links.start[i] + count
-        _store(links, links.start[i], source, paths, place[:count])
-    end = links.start[sources.size]
-    return Links(links.start, links.target[:end], links.gain[:end], links.distance_m[:end])
 
 
 @kernel
@@ -207,6 +284,27 @@ def _store(links: Links, start: int, source: int, paths: Paths, place: Indices) 
         links.target[unsigned(start + k)] = place[k]
     for k in range(place.size):
         links.gain[unsigned(start + k)] = paths.gain[k] * (paths.node[k] != source)
-    for k in range(place.size):
-        length_m = np.sqrt(np.float32(squared_m2(paths, k)))
-        links.distance_m[unsigned(start + k)] = length_m if paths.node[k] != source else _NOWHERE
+
+
+@allocating
+def _places_m(nodes: Nodes, targets: Indices) -> Floats:
+    places_m = np.empty((targets.size, 3))
+    for k, node in enumerate(targets):
+        places_m[k, 0], places_m[k, 1] = nodes.x_m[node], nodes.y_m[node]
+        places_m[k, 2] = nodes.z_m[node]
+    return places_m
+
+
+@inline
+def _measure(
+    links: Links, row: int, nodes: Nodes, source: int, targets: Indices, places_m: Floats
+) -> None:
+    x_m, y_m, z_m = nodes.x_m[source], nodes.y_m[source], nodes.z_m[source]
+    first, end = unsigned(links.start[row]), unsigned(links.start[row + 1])
+    for link in range(first, end):
+        k = unsigned(links.target[link])
+        dx_m, dy_m, dz_m = places_m[k, 0] - x_m, places_m[k, 1] - y_m, places_m[k, 2] - z_m
+        length_m2 = dx_m * dx_m + dy_m * dy_m + dz_m * dz_m
+        links.distance_m[link] = length_m2 if targets[k] != source else _NOWHERE
+    for link in range(first, end):  # apart, so that it is vectorised
+        links.distance_m[link] = np.sqrt(links.distance_m[link])

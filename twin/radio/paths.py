@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.numerics.arrays import Flags, Floats, Indices, Ints
-from twin.numerics.jit import entry, inline
+from twin.numerics.jit import allocating, inline
 from twin.radio.sight import Undecided, room_for_links
 
 
@@ -63,7 +63,7 @@ class Paths(NamedTuple):
     undecided: Undecided
 
 
-@entry
+@allocating
 def room_for_paths(size: int) -> Paths:
     dx_m, dy_m, dz_m, travelled = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     node, link, blocked = (

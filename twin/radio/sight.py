@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twin.numerics.arrays import Flags, Floats, Indices
-from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.jit import allocating, inline, kernel, signed, unsigned
 from twin.radio.buildings import Walls
 
 _OPEN, _CLEAR, _BLOCKED = 0, 1, 2
@@ -32,7 +32,7 @@ class Undecided(NamedTuple):
     state: NDArray[np.int8]
 
 
-@entry
+@allocating
 def room_for_links(size: int) -> Undecided:
     return Undecided(
         np.empty(size, np.int32), np.empty(size), np.empty(size), np.empty(size, np.int8)

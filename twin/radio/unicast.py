@@ -48,13 +48,12 @@ def receive(
     receivers: Receivers,
     cycle: Cycle,
     air: Records,
-    sinr: Floats,
-    outcome: Indices,
+    pairs: Records,
     measured_mw: Floats,
     share: int,
     shares: int,
 ) -> None:
-    """Fill in `sinr` and `outcome` for each transmission on the air that has a receiver.
+    """Fill in `sinr` and `outcome` of the pairs, which are the transmissions with a receiver.
 
     If `measured_mw` has rows, they get the signal, its own cell, other cells and those of no cell.
     """
@@ -64,6 +63,10 @@ def receive(
         *indices, np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size)
     )
     now, near, done = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size, np.bool_)
+    pair_of, scheduled = np.empty(size, np.int32), 0
+    for place in range(size):
+        pair_of[place] = scheduled
+        scheduled += air[place].receiver != EVERYONE
     for start_us in range(cycle.start_us + share * SUBFRAME_US, cycle.end_us, shares * SUBFRAME_US):
         ahead_s, in_subframe = (start_us - nodes.time_us) / US_PER_S, 0
         for place in range(size):
@@ -82,7 +85,8 @@ def receive(
                     ]
                     mean_gains(propagation, walls, nodes, rx, ahead_s, paths, heard.size)
                     powers_mw = _powers_mw(propagation, senders, paths, heard, nodes.key[rx], own)
-                    sinr[place], outcome[place] = _decode(receivers, rx < nodes.vehicles, powers_mw)
+                    pair = pairs[pair_of[place]]
+                    pair.sinr, pair.outcome = _decode(receivers, rx < nodes.vehicles, powers_mw)
                     done[place] = True
                     for part in range(len(powers_mw) if measured_mw.size else 0):
                         measured_mw[place, part] = powers_mw[part]

@@ -24,6 +24,7 @@ FORMATS = ("csv", "jsonl")
 PLACES = "places"  # the map of reception, which also goes as GeoJSON
 APPLICATION = "application"  # what an application has recorded
 SPREADSHEET_ROWS = 1_048_576  # in Excel and LibreOffice Calc, with the header
+_ROWS_AT_ONCE = 10_000  # as text, a whole part would take several times its own memory
 
 
 def _print_notice(message: str) -> None:
@@ -162,7 +163,9 @@ def _pieces(
             frame = rows.collect()
         except (pl.exceptions.PolarsError, OSError) as error:
             raise ParameterError(f"cannot read {part} ({error}): restore it") from None
-        yield _with_lonlat(frame, projection) if projection and "x_m" in frame else frame
+        for first in range(0, max(frame.height, 1), _ROWS_AT_ONCE):
+            piece = frame.slice(first, _ROWS_AT_ONCE)
+            yield _with_lonlat(piece, projection) if projection and "x_m" in piece else piece
 
 
 def _with_lonlat(frame: pl.DataFrame, projection: Projection) -> pl.DataFrame:

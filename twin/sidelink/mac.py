@@ -2,7 +2,7 @@
 
 from twin.numerics.arrays import Ints, Records
 from twin.numerics.draws import below, derive, mix, purpose, uniform
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, inline, kernel, signed
 from twin.radio.outcomes import CONGESTION_CONTROL, EXPIRED
 from twin.sidelink.congestion import copies_allowed
 from twin.sidelink.selection import select
@@ -13,7 +13,7 @@ from twin.users.broadcasts import NEVER, generate, generated_us, is_due, payload
 _COUNTER = purpose("reselection counter")
 
 
-@entry
+@allocating
 def serve(link: Sidelink, place: int, now: int, scratch: Ints) -> bool:
     """Do what is due for a radio in this slot. Does it send?"""
     rules, seat = link.selection, link.seat[place]

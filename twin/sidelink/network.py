@@ -13,7 +13,7 @@ from twin.radio.gains import Gains
 from twin.radio.links import Links, no_links
 from twin.sidelink.handover import hand_over
 from twin.sidelink.slots import RECEIVE, SEND, run_slots
-from twin.sidelink.state import RADIO, RESOURCE, SENT, Heard, History, Phy, Selection, Sidelink
+from twin.sidelink.state import HEARD_ROWS, RADIO, RESOURCE, SENT, History, Phy, Selection, Sidelink
 from twin.users.account import Account, Pending, with_log_room, with_room
 from twin.users.ages import ages_for, earlier_places
 from twin.users.broadcasts import Broadcasts, Post, add_post, held_posts, queued
@@ -152,9 +152,7 @@ class Network:
         links: Links,
     ) -> Sidelink:
         rules, phy = self._setup.selection, self._setup.phy
-        combined = np.zeros(
-            (links.target.size * (rules.copies > 1), len(Heard._fields)), np.float32
-        )
+        combined = np.zeros((links.target.size * (rules.copies > 1), HEARD_ROWS), np.float32)
         return Sidelink(rules, phy, account, *by_seat, seat, keys, links, ages_for(links), combined)
 
 

@@ -3,12 +3,10 @@
 The error curves average over fast fading, so none is drawn.
 """
 
-import numpy as np
-
-from twin.numerics.arrays import Records, Singles
+from twin.numerics.arrays import Floats, Indices, Ints, Records, Singles
 from twin.numerics.draws import derive, mix, purpose, uniform
 from twin.numerics.jit import inline, kernel, signed, unsigned
-from twin.radio.link_models import is_lost
+from twin.radio.link_models import mark_lost
 from twin.radio.outcomes import (
     CONTROL_LOST,
     DELIVERED,
@@ -20,7 +18,18 @@ from twin.radio.outcomes import (
     VANET_INTERFERENCE,
 )
 from twin.sidelink.mac import enter_message
-from twin.sidelink.state import BUSY_MW, Heard, Phy, Sidelink, Slot
+from twin.sidelink.state import (
+    BUSY_MW,
+    CONTROLLED_SINR,
+    HEARD_ROWS,
+    SIDELINK_SINR,
+    SINR,
+    SNR,
+    WHILE_SENDING,
+    Phy,
+    Sidelink,
+    Slot,
+)
 from twin.users.account import count_broadcast, count_listening, is_logged, log_reception
 from twin.users.ages import note_reception
 from twin.users.broadcasts import generated_us
@@ -29,106 +38,162 @@ _DECODING = purpose("sidelink decoding")
 
 
 @kernel
-def spread(link: Sidelink, slot: Slot, sent: Records) -> None:
-    """Add a transmission's power, and its leakage, to every subchannel of every radio."""
-    links, coupling = link.links, link.phy.coupling[sent.subchannels, sent.subchannel]
-    slot.sending[sent.place], sent_mw = True, link.radios[link.seat[sent.place]].power_mw
-    for k in range(unsigned(links.start[sent.place]), unsigned(links.start[sent.place + 1])):
-        power_mw, target = sent_mw * links.gain[k], unsigned(links.target[k])
-        for subchannel in range(unsigned(coupling.size)):
-            slot.power_mw[target, subchannel] += power_mw * coupling[subchannel]
+def spread(link: Sidelink, slot: Slot, everything: Records) -> None:
+    """Add a slot's transmissions, and their leakage, to every subchannel of every radio.
+
+    Those on the same subchannels leak alike, so they are summed first.
+    """
+    links, alike_mw = link.links, slot.heard[SNR]
+    for own, first in enumerate(everything):
+        slot.sending[first.place], is_done = True, False
+        for earlier in everything[:own]:
+            is_done |= _are_alike(earlier, first)
+        if is_done:
+            continue
+        alike_mw[:] = 0.0
+        for sent in everything[own:]:
+            if _are_alike(sent, first):
+                sent_mw, row = link.radios[link.seat[sent.place]].power_mw, sent.place
+                for k in range(unsigned(links.start[row]), unsigned(links.start[row + 1])):
+                    alike_mw[unsigned(links.target[k])] += sent_mw * links.gain[k]
+        for subchannel, share in enumerate(link.phy.coupling[first.subchannels, first.subchannel]):
+            power_mw = slot.power_mw[subchannel]
+            for place in range(alike_mw.size):
+                power_mw[place] += share * alike_mw[place]
+
+
+@inline
+def _are_alike(a: Records, b: Records) -> bool:
+    return bool((a.subchannel == b.subchannel) & (a.subchannels == b.subchannels))
 
 
 @kernel
 def receive(link: Sidelink, slot: Slot, sent: Records) -> None:
-    """Decode a transmission everywhere. With its last copy, the message is settled."""
+    """Decode a transmission everywhere. With its last copy, the message is settled.
+
+    The passes over its links are loops of their own, so that most are vectorised.
+    """
     phy, links, account, place = link.phy, link.links, link.account, signed(sent.place)
     radio, width = link.radios[link.seat[place]], signed(sent.subchannels)
-    is_last, has_copies = sent.copy + 1 == radio.copies, link.selection.copies > 1
-    counts = radio.counted and radio.message >= radio.first_counted
-    made_us, end_us = generated_us(radio, radio.message), (sent.slot + 1) * phy.slot_us
-    key, announced = derive(radio.key ^ _DECODING, radio.message), _announcements(link, slot, sent)
-    rsrp_share = phy.data_share[width] / phy.subcarriers[width]  # TS 36.214 5.1.29
-    logs = is_last and radio.message >= radio.first_counted
-    logs = logs and is_logged(account, radio.vehicle, radio.message)
-    message = radio.vehicle, radio.message, sent.slot * phy.slot_us
-    receivers = received = collided = near_collided = decoded = 0
-    for k in range(unsigned(links.start[place]), unsigned(links.start[place + 1])):
-        target, power_mw = unsigned(links.target[k]), radio.power_mw * links.gain[k]
-        distance_m, draw = links.distance_m[k], uniform(mix(key ^ link.keys[target]))
-        heard = _hear(phy, slot, target, power_mw, unsigned(sent.subchannel), width)
-        if heard.controlled_sinr > 0.0:
-            _note_reservations(
-                link, slot, announced, link.seat[target], width, rsrp_share * power_mw
-            )
-        outcome = _outcome(phy, width, heard, draw)
-        receivers += distance_m < account.range_m
-        collided += (outcome == SIDELINK_INTERFERENCE) & (distance_m < account.range_m)
-        near_collided += (outcome == SIDELINK_INTERFERENCE) & (distance_m <= account.near_m)
-        if has_copies:
-            heard = _combine(link.combined[k], heard, sent.copy)
-            outcome = _outcome(phy, width, heard, draw)
-        if logs:
-            who, meant = (
-                link.radios[link.seat[target]].vehicle,
-                counts and distance_m < account.range_m,
-            )
-            log_reception(account, message, who, distance_m, heard.sinr, outcome, end_us, meant)
-        decoded += outcome == DELIVERED
-        if is_last and counts and count_broadcast(account, radio.vehicle, distance_m, outcome):
-            received += 1
-            note_reception(account, link.ages, k, distance_m, made_us, end_us)
+    first, end = links.start[place], links.start[place + 1]
+    target, gain = links.target[first:end], links.gain[first:end]
+    distance_m, outcome = links.distance_m[first:end], slot.outcome[: end - first]
+    _hear(phy, slot, target, gain, radio.power_mw, signed(sent.subchannel), width)
+    _draw(slot, link.keys, target, derive(radio.key ^ _DECODING, radio.message))
+    _decode(phy, slot, width, outcome)
+
+    announced = _announcements(link, slot, sent)
+    rsrp_mw = radio.power_mw * phy.data_share[width] / phy.subcarriers[width]  # TS 36.214 5.1.29
+    for k in range(target.size if announced else 0):
+        if slot.heard[CONTROLLED_SINR, k] > 0.0:
+            seat = link.seat[unsigned(target[k])]
+            _note_reservations(link, slot, announced, seat, width, rsrp_mw * gain[k])
+    receivers = collided = near_collided = 0
+    for k in range(outcome.size):
+        has_collided = outcome[k] == SIDELINK_INTERFERENCE
+        receivers += distance_m[k] < account.range_m
+        collided += has_collided & (distance_m[k] < account.range_m)
+        near_collided += has_collided & (distance_m[k] <= account.near_m)
     sent.receivers, sent.collided, sent.near_collided = receivers, collided, near_collided
-    if is_last and radio.message >= radio.first_counted:
-        outcome = signed(DELIVERED if decoded else UNHEARD)
-        entered = enter_message(link, place, radio.message, end_us, outcome, slot.scratch)
-        entered.attempts, entered.received = radio.copies, received
-        entered.airtime_us = end_us - link.grants[link.seat[place], 0].slot * phy.slot_us
+
+    if link.selection.copies > 1:
+        _combine(link.combined[first:end], slot.heard, signed(sent.copy))
+        _decode(phy, slot, width, outcome)
+    if sent.copy + 1 == radio.copies and radio.message >= radio.first_counted:
+        _settle(link, slot, sent, outcome)
 
 
 @inline
-def _hear(phy: Phy, slot: Slot, place: int, power_mw: float, first: int, width: int) -> Heard:
-    if slot.sending[place] and phy.half_duplex:
-        return Heard(0.0, 0.0, 0.0, 0.0, 1.0)
-    if power_mw <= phy.sensitivity_mw:
-        return Heard(0.0, 0.0, 0.0, 0.0, 0.0)
+def _settle(link: Sidelink, slot: Slot, sent: Records, outcomes: Indices) -> None:
+    phy, links, account, place = link.phy, link.links, link.account, signed(sent.place)
+    radio, first = link.radios[link.seat[place]], links.start[place]
+    made_us, end_us = generated_us(radio, radio.message), (sent.slot + 1) * phy.slot_us
+    distance_m, received, decoded = links.distance_m[first:], 0, 0
+    for k in range(outcomes.size):
+        decoded += outcomes[k] == DELIVERED
+    for k in range(outcomes.size * radio.counted):
+        if count_broadcast(account, radio.vehicle, distance_m[k], unsigned(outcomes[k])):
+            received += 1
+            note_reception(account, link.ages, first + k, distance_m[k], made_us, end_us)
+    message = radio.vehicle, radio.message, sent.slot * phy.slot_us
+    for k in range(outcomes.size * is_logged(account, radio.vehicle, radio.message)):
+        who, sinr = link.radios[link.seat[links.target[first + k]]].vehicle, slot.heard[SINR, k]
+        meant = radio.counted and distance_m[k] < account.range_m
+        log_reception(account, message, who, distance_m[k], sinr, outcomes[k], end_us, meant)
+    outcome = signed(DELIVERED if decoded else UNHEARD)
+    entered = enter_message(link, place, radio.message, end_us, outcome, slot.scratch)
+    entered.attempts, entered.received = radio.copies, received
+    entered.airtime_us = end_us - link.grants[link.seat[place], 0].slot * phy.slot_us
+
+
+@kernel
+def _hear(
+    phy: Phy, slot: Slot, target: Indices, gain: Singles, sent_mw: float, first: int, width: int
+) -> None:
+    """Fill the columns of `slot.heard` for one transmission's receivers."""
+    snr, sidelink_sinr, sinr = slot.heard[SNR], slot.heard[SIDELINK_SINR], slot.heard[SINR]
+    controlled_sinr, missed = slot.heard[CONTROLLED_SINR], slot.heard[WHILE_SENDING]
+    all_mw, first_mw, foreign_mw = slot.gathered[0], slot.gathered[1], slot.gathered[2]
+    for k in range(target.size):
+        place = unsigned(target[k])
+        all_mw[k] = first_mw[k] = slot.power_mw[unsigned(first), place]
+        foreign_mw[k], missed[k] = slot.foreign_mw[place], slot.sending[place] & phy.half_duplex
+    for subchannel in range(first + 1, first + width):
+        power_mw = slot.power_mw[subchannel]
+        for k in range(target.size):
+            all_mw[k] += power_mw[unsigned(target[k])]
+
     # Noise is counted over the data's blocks, which get only their share of each sender's power.
-    per_share, foreign_mw = 1.0 / phy.data_share[width], width * slot.foreign_mw[place]
-    noise_mw, others_mw = phy.data_noise_mw[width] * per_share, -power_mw
-    for subchannel in range(first, first + unsigned(width)):
-        others_mw += slot.power_mw[place, subchannel]
-    among_mw = noise_mw + max(others_mw, 0.0)
-    sinr = power_mw / (among_mw + foreign_mw * per_share)
-    # The control message lies in the first subchannel.
-    beside_mw = width * slot.power_mw[place, first] - power_mw
-    floor_mw = (noise_mw + foreign_mw * per_share) * (1.0 / phy.control_boost)
-    has_control = power_mw >= phy.control_sinr * (beside_mw + floor_mw)
-    return Heard(power_mw / noise_mw, power_mw / among_mw, sinr, sinr * has_control, 0.0)
+    per_share, signal_mw = 1.0 / phy.data_share[width], slot.gathered[3]
+    noise_mw = phy.data_noise_mw[width] * per_share
+    for k in range(target.size):
+        own_mw = sent_mw * gain[k]
+        signal_mw[k] = own_mw if (own_mw > phy.sensitivity_mw) & (missed[k] == 0.0) else 0.0
+    for k in range(target.size):
+        snr[k] = signal_mw[k] * (1.0 / noise_mw)
+    for k in range(target.size):
+        among_mw = noise_mw + max(all_mw[k] - signal_mw[k], 0.0)
+        sidelink_sinr[k] = signal_mw[k] / among_mw
+        sinr[k] = signal_mw[k] / (among_mw + width * per_share * foreign_mw[k])
+    for k in range(target.size):  # the control message lies in the first subchannel
+        beside_mw = width * first_mw[k] - signal_mw[k]
+        floor_mw = (noise_mw + width * per_share * foreign_mw[k]) * (1.0 / phy.control_boost)
+        has_control = signal_mw[k] >= phy.control_sinr * (beside_mw + floor_mw)
+        controlled_sinr[k] = sinr[k] if has_control else 0.0
+
+
+@kernel
+def _draw(slot: Slot, keys: Ints, target: Indices, message_key: int) -> None:
+    for k in range(target.size):
+        slot.scratch[k] = keys[unsigned(target[k])]
+    for k in range(target.size):
+        slot.draw[k] = uniform(mix(message_key ^ slot.scratch[k]))
 
 
 @inline
-def _combine(earlier: Singles, heard: Heard, copy: int) -> Heard:
+def _combine(earlier: Singles, heard: Floats, copy: int) -> None:
     """Add a copy to those before it. As in WiLabV2Xsim, their linear SINRs add up."""
-    for field, value in enumerate(heard):
-        earlier[field] = value + (earlier[field] if copy else 0.0)
-    so_far = np.float64(earlier[0]), np.float64(earlier[1]), np.float64(earlier[2])
-    return Heard(*so_far, np.float64(earlier[3]), np.float64(earlier[4]))
+    for k in range(earlier.shape[0]):
+        for row in range(HEARD_ROWS):
+            earlier[k, row] = heard[row, k] + (earlier[k, row] if copy else 0.0)
+            heard[row, k] = earlier[k, row]
 
 
-@inline
-def _outcome(phy: Phy, width: int, heard: Heard, draw: float) -> int:
+@kernel
+def _decode(phy: Phy, slot: Slot, width: int, outcome: Indices) -> None:
     """DELIVERED, or the first disturbance that, added to those before it, corrupts the message."""
-    margin = phy.link_margin[width]
-    sinr = heard.controlled_sinr if phy.data_need_control else heard.sinr
-    if sinr > 0.0 and not is_lost(phy.link, margin * sinr, draw):
-        return DELIVERED
-    if heard.snr == 0.0:
-        return HALF_DUPLEX if heard.while_sending else TOO_WEAK
-    if is_lost(phy.link, margin * heard.snr, draw):
-        return NOISE
-    if is_lost(phy.link, margin * heard.sidelink_sinr, draw):
-        return SIDELINK_INTERFERENCE
-    return VANET_INTERFERENCE if is_lost(phy.link, margin * heard.sinr, draw) else CONTROL_LOST
+    heard = slot.heard
+    snr, sidelink_sinr, sinr = heard[SNR], heard[SIDELINK_SINR], heard[SINR]
+    useful_sinr = heard[CONTROLLED_SINR if phy.data_need_control else SINR]
+    margin, lost, missed = phy.link_margin[width], slot.lost, heard[WHILE_SENDING]
+    for row, ratio in enumerate((snr, sidelink_sinr, sinr, useful_sinr)):
+        mark_lost(phy.link, margin, ratio[: outcome.size], slot.draw, lost[row])
+    for k in range(outcome.size):
+        cause = VANET_INTERFERENCE if lost[2, k] else CONTROL_LOST
+        cause = SIDELINK_INTERFERENCE if lost[1, k] else cause
+        cause = NOISE if lost[0, k] else cause
+        cause = (HALF_DUPLEX if missed[k] > 0.0 else TOO_WEAK) if snr[k] == 0.0 else cause
+        outcome[k] = DELIVERED if (useful_sinr[k] > 0.0) & (not lost[3, k]) else cause
 
 
 @inline
@@ -174,12 +239,12 @@ def measure(link: Sidelink, slot: Slot, now: int) -> None:
         )
         radio, loud = link.radios[seat], 0
         for subchannel in range(unsigned(rssi_mw.shape[1])):
-            rssi_mw[seat, subchannel] = slot.power_mw[place, subchannel] + floor_mw
+            rssi_mw[seat, subchannel] = slot.power_mw[subchannel, place] + floor_mw
             loud += rssi_mw[seat, subchannel] > BUSY_MW
-            slot.power_mw[place, subchannel] = 0.0
         if slot.sending[place]:
             rssi_mw[seat], slot.sending[place] = -radio.width, False
         elif radio.counted and now >= 0:
             listened_us = rssi_mw.shape[1] * phy.slot_us
             count_listening(link.account, radio.vehicle, loud * phy.slot_us, listened_us)
+    slot.power_mw[:] = 0.0
     history.reserved_mw[now % history.reserved_mw.shape[0]] = 0.0

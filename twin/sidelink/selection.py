@@ -4,7 +4,7 @@ import numpy as np
 
 from twin.numerics.arrays import Floats, Records
 from twin.numerics.draws import below, derive, mix, purpose
-from twin.numerics.jit import entry, inline, signed
+from twin.numerics.jit import allocating, inline, signed
 from twin.sidelink.sensing import best_candidates, exclude_foreign_slots, repeats_in
 from twin.sidelink.state import RANDOM, SENSING, Sidelink
 
@@ -13,7 +13,7 @@ _EXCLUDED = -1.0
 _FAR_M = 1e5
 
 
-@entry
+@allocating
 def select(link: Sidelink, place: int, now: int, first: int, keep_if_good: bool) -> None:
     """Give a radio resources from the slot `first` on, for each copy of its message.
 

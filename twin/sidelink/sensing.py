@@ -9,14 +9,14 @@ import numpy as np
 
 from twin.numerics.arrays import Flags, Floats, Singles
 from twin.numerics.draws import shuffle
-from twin.numerics.jit import entry, inline
+from twin.numerics.jit import allocating, inline
 from twin.numerics.sorting import sort_by
 from twin.sidelink.state import Selection
 
 _RAISE = 10**0.3
 
 
-@entry
+@allocating
 def best_candidates(
     rules: Selection,
     rssi_mw: Singles,

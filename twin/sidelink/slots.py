@@ -7,7 +7,7 @@ from twin.numerics.jit import entry, inline
 from twin.radio.air import EVERYONE, NO_CELL
 from twin.sidelink.mac import after_copy, serve
 from twin.sidelink.reception import measure, receive, spread
-from twin.sidelink.state import Sidelink, Slot
+from twin.sidelink.state import HEARD_ROWS, Sidelink, Slot
 
 SEND, RECEIVE = 1, 2
 
@@ -28,11 +28,18 @@ def run_slots(
     each. The second is given all that was sent as `log`, and the other's power by place.
     """
     places, count = link.seat.size, 0 if halves & SEND else log.size
-    power_mw, scratch = (
-        np.zeros((places, link.selection.subchannels)),
-        np.empty(places + 16, np.int64),
+    scratch = np.empty(places + 16, np.int64)
+    slot = Slot(
+        np.zeros((link.selection.subchannels, places)),
+        foreign_mw,
+        np.zeros(places, np.bool_),
+        scratch,
+        np.empty((HEARD_ROWS, places)),
+        np.empty((4, places)),
+        np.empty(places),
+        np.empty((4, places), np.bool_),
+        np.empty(places, np.int32),
     )
-    slot = Slot(power_mw, foreign_mw, np.zeros(places, np.bool_), scratch)
     for now in range(first, end):
         begin = count if halves & SEND else 0
         for place in range(places if halves & SEND else 0):
@@ -40,8 +47,7 @@ def run_slots(
                 _send(link, place, now, air[count], log[count])
                 count += 1
         if halves & RECEIVE:
-            for sent in log[begin:count]:
-                spread(link, slot, sent)
+            spread(link, slot, log[begin:count])
             for sent in log[begin:count]:
                 receive(link, slot, sent)
             measure(link, slot, now)

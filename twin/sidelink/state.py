@@ -112,15 +112,11 @@ SENT = record_type(
     is_new=np.bool_,
 )
 
-
-class Heard(NamedTuple):
-    """What a receiver has of a message: linear ratios, summed over the copies so far."""
-
-    snr: float
-    sidelink_sinr: float  # without other technologies
-    sinr: float
-    controlled_sinr: float  # of the copies whose control message it decoded
-    while_sending: float  # the copies that it missed for that
+# What a receiver has of a message: linear ratios, summed over the copies so far. They are without
+# interference, without other technologies, with all, and only of the copies whose control message
+# it decoded; then how many copies it missed while it sent.
+HEARD_ROWS = 5
+SNR, SIDELINK_SINR, SINR, CONTROLLED_SINR, WHILE_SENDING = range(HEARD_ROWS)
 
 
 class Sidelink(NamedTuple):
@@ -134,13 +130,19 @@ class Sidelink(NamedTuple):
     keys: Ints
     links: Links
     ages: Ages
-    combined: Singles  # (links, the fields of Heard); no links where messages have one copy
+    combined: Singles  # (links, HEARD_ROWS); no links where messages have one copy
 
 
 class Slot(NamedTuple):
     """Working space for one slot, by place."""
 
-    power_mw: Floats  # (places, subchannels)
+    power_mw: Floats  # (subchannels, places)
     foreign_mw: Floats  # of other technologies, in each subchannel
     sending: Flags
     scratch: Ints
+    # The rest is by link, for one transmission.
+    heard: Floats  # HEARD_ROWS
+    gathered: Floats  # four rows of powers
+    draw: Floats
+    lost: Flags  # four rows
+    outcome: Indices

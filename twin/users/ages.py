@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.numerics.arrays import Flags, Indices, Ints
-from twin.numerics.jit import entry, inline, unsigned
+from twin.numerics.jit import allocating, entry, inline, unsigned
 from twin.radio.links import Links
 from twin.users.account import GAP_BIN_US, Account, count_delay, sample_age
 from twin.users.broadcasts import NEVER
@@ -19,8 +19,11 @@ class Ages(NamedTuple):
 
 
 def ages_for(links: Links) -> Ages:
-    # A reception that began on a near link may end, after a refresh, on one that is not.
-    fresh_us, heard_us = np.empty(links.target.size, np.int64), np.full(links.target.size, NEVER)
+    """Only the near links of counted senders will be filled."""
+    fresh_us, heard_us = (
+        np.empty(links.target.size, np.int64),
+        np.empty(links.target.size, np.int64),
+    )
     return Ages(fresh_us, heard_us, np.empty_like(links.target), np.zeros_like(links.start))
 
 
@@ -44,7 +47,7 @@ def earlier_places(now_is: Indices, radios: int) -> Indices:
     return was
 
 
-@entry
+@allocating
 def carry_ages(
     account: Account,
     old: Ages,

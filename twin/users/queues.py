@@ -9,6 +9,7 @@ from twin.numerics.arrays import Floats, Indices, Ints, Ledger, Records, record_
 from twin.numerics.draws import below, mix, purpose, uniform
 from twin.numerics.jit import entry, inline, kernel, signed
 from twin.numerics.units import SUBFRAME_US
+from twin.numerics.work import Work
 from twin.radio.air import Cycle
 from twin.radio.outcomes import DELIVERED, LINK_ENDED, NO_RESOURCE
 from twin.radio.paths import Nodes
@@ -108,7 +109,10 @@ class FullBuffer:
 class Queues:
     """The packets of all cellular users. `span_us` is the longest time between two renewals."""
 
-    def __init__(self, load: Load, account: Account, cycle_us: int, span_us: int) -> None:
+    def __init__(
+        self, load: Load, account: Account, cycle_us: int, span_us: int, work: Work
+    ) -> None:
+        self._call = work.call
         ring = math.ceil((load.deadline_us + cycle_us) / load.period_us) + 2
         self._most_settled = ring + math.ceil(span_us / load.period_us)
         self._queues, self._waiting = Ledger(_QUEUE), Ledger(_WAITING, ring)
@@ -128,17 +132,22 @@ class Queues:
         self.accounts = [with_room(before.account, most, vehicles)]
         rows = self._queues.rows, self._waiting.rows
         self._state = _State(before.load, *rows, radios.vehicle[radios.tx], self.accounts[0])
-        _relink(self._state, before.senders, nodes, radios.vehicle, radios.tx, radios.rx)
+        self._call(
+            _relink, self._state, before.senders, nodes, radios.vehicle, radios.tx, radios.rx
+        )
 
     def demand(self, cycle: Cycle) -> Indices:
         """The resources that each user asks for at the start of a cycle."""
-        return _demand(self._state, cycle.start_us)
+        demand = np.empty(self._state.senders.size, np.int32)
+        if demand.size:
+            self._call(_demand, self._state, cycle.start_us, demand)
+        return demand
 
     def backlog(self, cycle: Cycle) -> Backlog:
         """The buffer status reports, once `demand` has brought the queues to this cycle."""
         state = self._state
         packets = np.zeros((state.senders.size, state.waiting.shape[1]), REPORT)
-        _report(state, cycle.start_us, packets)
+        self._call(_report, state, cycle.start_us, packets)
         return Backlog(packets, state.queues["lost_share"][state.senders].astype(float))
 
     def deliver(self, cycle: Cycle, pairs: Records) -> None:
@@ -146,7 +155,8 @@ class Queues:
 
         A pair that has no payload yet is given the next segment.
         """
-        _deliver(self._state, pairs, cycle.start_us)
+        if pairs.size:
+            self._call(_deliver, self._state, pairs, cycle.start_us)
 
     def pending(self) -> Pending:
         senders = self._state.senders
@@ -216,8 +226,8 @@ def _relink(
 
 
 @entry
-def _demand(state: _State, now_us: int) -> Indices:
-    load, demand = state.load, np.empty(state.senders.size, np.int32)
+def _demand(state: _State, now_us: int, demand: Indices) -> None:
+    load = state.load
     for user in range(demand.size):
         vehicle = signed(state.senders[user])
         queue = state.queues[vehicle]
@@ -240,7 +250,6 @@ def _demand(state: _State, now_us: int) -> Indices:
             queue.head += segments == 0
         demand[user] = min(segments, load.resources_per_user)
         sample_age(state.account, vehicle, now_us - queue.fresh_us)
-    return demand
 
 
 @entry

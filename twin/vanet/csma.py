@@ -367,6 +367,9 @@ def _end_frame(medium: Medium, index: int, now_us: int) -> None:
             distance_m, sinr = station.lock_distance_m, _worst_sinr(phy, station)
             if enter_reception(medium.account, sender, station, distance_m, sinr, outcome, now_us):
                 received += 1
+                # A reception that began on a near link may end, after a refresh, on another.
+                now_m = medium.links.distance_m[link] if sender.counted else np.inf
+                distance_m = max(distance_m, now_m)
                 note_reception(medium.account, medium.ages, link, distance_m, made_us, now_us)
         sense(medium, target, now_us)
     outcome = DELIVERED if heard else UNHEARD

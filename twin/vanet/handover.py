@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.numerics.arrays import Indices, Records, record_type
-from twin.numerics.jit import entry, kernel, signed
+from twin.numerics.jit import allocating, entry, kernel, signed
 from twin.radio.outcomes import LINK_ENDED
 from twin.users.ages import carry_ages, earlier_places
 from twin.users.broadcasts import NEVER, open_queue
@@ -99,7 +99,7 @@ def _heard(medium: Medium, index: int) -> float:
     return heard
 
 
-@entry
+@allocating
 def _respread(medium: Medium, now_us: int) -> None:
     """Put the frames on the air onto the new links."""
     reached = np.zeros(medium.stations.size, np.bool_)

@@ -89,7 +89,9 @@ class Vanet:
         def on_channel(medium: Medium) -> Records:
             gains, channel, field_mw = self._gains, medium.channel, _NO_ENERGY
             call = self._work.call
-            if self._setup.hears_others or channel in self._setup.co_channels:
+            if air.used[channel] and (
+                self._setup.hears_others or channel in self._setup.co_channels
+            ):
                 links = gains.sender, gains.nodes.key, gains.across[channel], medium.keys
                 field_mw = call(
                     energy_mw, air.transmissions, cycle, channel, *links, medium.phy.fading

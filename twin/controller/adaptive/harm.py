@@ -18,7 +18,7 @@ from twin.numerics.units import SUBFRAME_US
 from twin.numerics.vectormath import ln
 from twin.numerics.work import Work
 from twin.radio.gains import Gains
-from twin.radio.links import Links, link_table
+from twin.radio.links import Links
 from twin.users.population import Radios
 from twin.users.roles import VANET
 
@@ -62,14 +62,17 @@ class HarmBudget:
         channel = gains.propagation._replace(los_deviation_db=0.0, nlos_deviation_db=0.0)
         nearby = channel._replace(cutoff_m=victims.near_m, cutoff_nlos_m=victims.near_m)
         # Under other keys, which links have a vehicle in the way is a guess.
-        nodes = gains.nodes._replace(key=derived(gains.nodes.key, _UNKNOWN))
+        nodes = gains.anchored.nodes._replace(key=derived(gains.nodes.key, _UNKNOWN))
+        guessed = gains.anchored._replace(nodes=nodes)
         self._harm = np.zeros((len(busy), radios.tx.size, LEVELS))
 
         def on_channel(number: int) -> int:
             stations = gains.stations[number][radios.role[gains.stations[number]] == VANET]
-            near = link_table(nearby, gains.walls, nodes, stations, stations, victims.near_m)
+            near = gains.table(
+                ("near", number), stations, stations, victims.near_m, (nearby, guessed)
+            )
             if gains.across[number].target.size:
-                across = link_table(channel, gains.walls, nodes, radios.tx, stations)
+                across = gains.table(("harm", number), radios.tx, stations, 0.0, (channel, guessed))
                 _sum_losses(_losses(victims, near), across, power_mw, self._harm[number])
             # A burst hits the frames that begin in it, and those that are on the air. While the
             # channel is busy anyway, it adds little to what the stations do to each other.
@@ -124,11 +127,19 @@ def _losses(victims: Victims, near: Links) -> Floats:
 
 @entry
 def _sum_losses(lost: Floats, across: Links, power_mw: float, harm: Floats) -> None:
+    bins = np.empty(lost.shape[0], np.int32)
     for user in range(harm.shape[0]):
-        for link in range(across.start[user], across.start[user + 1]):
-            below = ln(_LOUDEST_MW / (power_mw * across.gain[link] + 1e-30)) / math.log(_BIN_RATIO)
-            first, station = math.floor(below + 0.5), unsigned(across.target[link])
-            for level in range(min(LEVELS, (_BINS - 1 - first) // _BINS_PER_LEVEL + 1)):
-                harm[user, level] += lost[
-                    station, unsigned(max(first + _BINS_PER_LEVEL * level, 0))
-                ]
+        own = slice(across.start[user], across.start[user + 1])
+        gain, target = across.gain[own], across.target[own]
+        for k in range(gain.size):  # apart, so that it is vectorised
+            below = ln(_LOUDEST_MW / (power_mw * gain[k] + 1e-30)) * (1 / math.log(_BIN_RATIO))
+            bins[k] = np.floor(below + 0.5)
+        for level in range(LEVELS):
+            total = 0.0
+            for k in range(gain.size):
+                place = bins[k] + _BINS_PER_LEVEL * level
+                within = unsigned(min(max(place, 0), _BINS - 1))
+                total += lost[unsigned(target[k]), within] * (place < _BINS)
+            harm[user, level] += total
+            if total == 0.0:
+                break

@@ -8,7 +8,10 @@ from twin.controller.cells import Cells, Choice, alone, choose, chosen, no_choic
 from twin.controller.problem import Allocation, Problem, Scheduler, as_allocation
 from twin.errors import ParameterError
 from twin.numerics.arrays import Ints
+from twin.numerics.jit import entry
 from twin.numerics.work import Work
+
+_choose = entry(choose)
 
 
 class Compiled:
@@ -52,7 +55,7 @@ class CellByCell:
         for problem in problems:
             self.answers.append(answer := self(problem))
             effort = int(answer.rounds), int(answer.proposals)
-            choose(cells, choice, problem.cell, problem.pairs(answer), *effort)
+            _choose(cells, choice, problem.cell, problem.pairs(answer), *effort)
             choice.rows["gap"][problem.cell] = answer.gap or 0.0
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from twin.controller.instance import Instance, position_m
 from twin.numerics.arrays import Indices, Records, record_type
-from twin.numerics.jit import entry, inline, kernel
+from twin.numerics.jit import allocating, inline, kernel
 from twin.radio.areas import comes_before, overlap_m2
 
 NOBODY = -1
@@ -30,7 +30,7 @@ class Discs(NamedTuple):
     filled: Indices
 
 
-@entry
+@allocating
 def no_discs(instance: Instance) -> Discs:
     rules = instance.rules
     places = (rules.subchannels - rules.dedicated) * rules.users_per_resource

@@ -21,7 +21,7 @@ from twin.controller.instance import (
 )
 from twin.controller.schedulers.discs import NOBODY, Discs, area_change_m2, no_discs
 from twin.numerics.arrays import Floats, Indices
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, inline, kernel, signed
 
 NO_SLOT = -1
 MIN_RISE = 1e-9  # a smaller rise of the objective is rounding
@@ -42,7 +42,7 @@ class Matching(NamedTuple):
     discs: Discs  # kept only where λ > 0
 
 
-@entry
+@allocating
 def empty_matching(instance: Instance) -> Matching:
     users, resources = instance.demand.size, instance.rules.subframes * instance.rules.subchannels
     slots = instance.rules.users_per_resource + 1
@@ -60,7 +60,7 @@ def empty_matching(instance: Instance) -> Matching:
     )
 
 
-@entry
+@allocating
 def matched_pairs(matching: Matching) -> tuple[Indices, Indices]:
     """Users and resources of all pairs, by resource."""
     count = 0

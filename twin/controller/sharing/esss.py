@@ -33,19 +33,32 @@ class Esss(Scheme):
 
     def _wait(self, cycle: Cycle, air: Air, duty: Records) -> None:
         sharing, radios, gains = self.sharing, self._radios, self._gains
-        duty["wait_us"], until_us = 0, np.full(radios.tx.size, cycle.start_us)
+        duty["wait_us"] = 0
+        if not (air.transmissions.size or self._all_clear_us > cycle.start_us):
+            return
+        until_us = np.full(radios.tx.size, cycle.start_us)
         users = radios.tx, radios.cell_start, gains.nodes.key, gains.station
         for channel, links in enumerate(gains.across):
-            heard = air.transmissions, channel, links, gains.propagation.fading
-            _wait_for_frames(cycle, *heard, *users, sharing.threshold_mw, duty, until_us)
+            heard = cycle, air.transmissions, channel, links, gains.propagation.fading
+            self._work.call(_wait_for_frames, *heard, *users, sharing.threshold_mw, duty, until_us)
         self._clear_at_us.rows[radios.vehicle[radios.tx]] = until_us
-        self._all_clear_us = max(self._all_clear_us, until_us.max(initial=0))
+        self._all_clear_us = max(self._all_clear_us, int(until_us.max(initial=0)))
 
     def clear_from(self, cycle: Cycle) -> Indices:
         if self._all_clear_us <= cycle.start_us:
-            return super().clear_from(cycle)
-        wait_us = self._clear_at_us.rows[self._radios.vehicle[self._radios.tx]] - cycle.start_us
-        return (-(-np.maximum(wait_us, 0) // SUBFRAME_US)).astype(np.int32)
+            return self._at_once
+        first = np.empty_like(self._at_once)
+        users = self._radios.vehicle, self._radios.tx
+        _first_subframes(self._clear_at_us.rows, *users, cycle.start_us, first)
+        return first
+
+
+@entry
+def _first_subframes(
+    clear_at_us: Ints, vehicle: Indices, tx: Indices, now_us: int, first: Indices
+) -> None:
+    for user, node in enumerate(tx):
+        first[user] = -(-max(clear_at_us[vehicle[node]] - now_us, 0) // SUBFRAME_US)
 
 
 @entry

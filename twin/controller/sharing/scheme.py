@@ -8,7 +8,7 @@ import numpy as np
 from twin.config.sharing import Csat
 from twin.controller.plan import Plan
 from twin.controller.sharing.sensing import Meter
-from twin.numerics.arrays import Flags, Indices, Records, record_type
+from twin.numerics.arrays import Flags, Indices, Records, joined, record_type
 from twin.numerics.units import SUBFRAME_US
 from twin.numerics.work import Work
 from twin.radio.air import Air, Cycle
@@ -86,7 +86,7 @@ class Scheme:
     def sense(self, cycle: Cycle, air: Air, access: Access) -> None:
         """Section III-A. The paper looks for 1 ms, which often finds a busy channel idle."""
         for meter in self._meters:
-            meter.measure(cycle, air.transmissions, access.channel, access.period)
+            meter.measure(cycle, air.transmissions, access.channel, access.period, self._work)
 
     def send(self, cycle: Cycle, plan: Plan, air: Air) -> dict[int, Listeners]:
         """Put a plan on the air. Returns, by channel, the senders that must contend first."""
@@ -121,7 +121,7 @@ class Scheme:
         sharing, began = self.sharing, _NONE_BEGAN
         into_ms = cycle.start_us // SUBFRAME_US % sharing.duty_ms
         if into_ms == 0:
-            began = self._duty = self._duty.copy()
+            began = self._duty = joined([self._duty], DUTY_CYCLE)
             self.choose_channels(cycle.start_us, began)
             self.split(cycle, air, began)
             began["start_us"] = cycle.start_us

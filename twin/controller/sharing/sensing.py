@@ -7,6 +7,7 @@ import numpy as np
 from twin.numerics.arrays import Flags, Floats, Indices, Records
 from twin.numerics.jit import entry, unsigned
 from twin.numerics.units import SUBFRAME_US
+from twin.numerics.work import Work
 from twin.radio.air import Cycle, overlap_us
 from twin.radio.gains import Gains
 from twin.radio.links import Links
@@ -30,12 +31,15 @@ class Meter:
     def renew(self, cell_start: Indices, gains: Gains) -> None:
         self._weight = np.zeros((cell_start.size - 1, gains.nodes.vehicles))
         for links, stations in zip(gains.across, gains.stations, strict=True):
-            _average_over_users(links, cell_start, stations, self._from_gain, self._weight)
+            if links.target.size:
+                _average_over_users(links, cell_start, stations, self._from_gain, self._weight)
 
-    def measure(self, cycle: Cycle, air: Records, channel: Indices, deaf: Flags) -> None:
+    def measure(
+        self, cycle: Cycle, air: Records, channel: Indices, deaf: Flags, work: Work
+    ) -> None:
         """`deaf` is (cells, subframes): when a cell cannot listen to its own `channel`."""
         rings = self._heard, self._listened
-        _measure(*rings, channel, deaf, cycle, air, self._weight, not self._from_gain)
+        work.call(_measure, *rings, channel, deaf, cycle, air, self._weight, not self._from_gain)
 
     def means(self) -> Floats:
         """(channels, cells); NaN before the first measurement."""

@@ -38,7 +38,7 @@ from twin.controller.schedulers.cluster.seats import (
 )
 from twin.numerics.arrays import Floats, Indices
 from twin.numerics.draws import below, derive, mix, shuffle
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, entry, inline, kernel, signed
 from twin.numerics.sorting import sort_by
 
 _PATIENCE = 50  # exchanges in a row that seat nobody new, before the search ends
@@ -64,7 +64,7 @@ def _cluster(cells: Cells, choice: Choice, share: int, shares: int) -> None:
         choose(cells, choice, cell, seated_pairs(seats), signed(1), tried)
 
 
-@entry
+@allocating
 def _turns(instance: Instance) -> Indices:
     """The heaviest users first, and equal ones in a drawn order."""
     turns = np.empty(instance.demand.size, np.int32)
@@ -73,7 +73,7 @@ def _turns(instance: Instance) -> Indices:
     return turns
 
 
-@entry
+@allocating
 def _left_out(instance: Instance, turns: Indices) -> Floats:
     """The weights of the requests that the dedicated band has no place for, heaviest first."""
     rules = instance.rules

@@ -26,7 +26,7 @@ from twin.controller.schedulers.cluster.seats import (
 )
 from twin.numerics.arrays import Floats, Indices, Records, record_type
 from twin.numerics.draws import below, derive, uniform
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, inline, kernel, signed
 
 _PATIENCE = 20  # bundles in a row that find no place, before a subframe counts as full
 _SAMPLES = 16  # other users on whom a link's hardiness is judged
@@ -50,7 +50,7 @@ class _Growth(NamedTuple):
     tournament: Indices  # node n holds the better of nodes 2n and 2n + 1; the leaves are the users
 
 
-@entry
+@allocating
 def grow_clusters(instance: Instance, seats: Seats, near: Neighbours, left_out: Floats) -> int:
     """Fill the unlicensed band while that pays, and return how many bundles were tried.
 
@@ -119,7 +119,7 @@ def _grow(
     return tried
 
 
-@entry
+@allocating
 def _hardiness(instance: Instance, seats: Seats) -> Floats:
     """For each user, the share of others whose interference it could bear from all other places."""
     resource = instance.rules.subframes // 2 * instance.rules.subchannels

@@ -11,7 +11,7 @@ import numpy as np
 
 from twin.controller.instance import Instance, position_m
 from twin.numerics.arrays import Floats, Indices, Records, record_type
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, inline, kernel, signed
 from twin.numerics.sorting import sort_by
 from twin.radio.areas import comes_before, overlap_m2
 
@@ -28,7 +28,7 @@ class Neighbours(NamedTuple):
     neighbour: Records  # (users, most): the one whose disc would add least comes first
 
 
-@entry
+@allocating
 def find_neighbours(instance: Instance, is_open: bool) -> Neighbours:
     """Who is near whom, among the users that could use the unlicensed band."""
     users = instance.demand.size
@@ -44,7 +44,7 @@ def find_neighbours(instance: Instance, is_open: bool) -> Neighbours:
     return near
 
 
-@entry
+@allocating
 def _sweep(
     instance: Instance, near: Neighbours, order: Indices, along_m: Floats, largest_m: float
 ) -> None:

@@ -19,7 +19,7 @@ from twin.controller.instance import (
 )
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, record_type
 from twin.numerics.draws import below, derive, purpose, shuffle
-from twin.numerics.jit import entry, inline, kernel, signed
+from twin.numerics.jit import allocating, entry, inline, kernel, signed
 
 NOWHERE = -1
 DEDICATED, UNLICENSED = range(2)
@@ -76,7 +76,7 @@ def empty_seats(instance: Instance) -> Seats:
     return seats
 
 
-@entry
+@allocating
 def seated_pairs(seats: Seats) -> tuple[Indices, Indices]:
     """Users and resources of all pairs, by resource."""
     user, resource = np.empty(seats.seat.size, np.int32), np.empty(seats.seat.size, np.int32)

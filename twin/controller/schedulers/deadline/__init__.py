@@ -16,7 +16,7 @@ from twin.controller.schedulers.deadline.grants import GIVEN, Book, settle, take
 from twin.controller.schedulers.deadline.needs import NEED, Knowledge, next_need
 from twin.numerics.arrays import Flags, Floats, Indices, Ints, Records, Singles
 from twin.numerics.draws import shuffle
-from twin.numerics.jit import entry, kernel, signed
+from twin.numerics.jit import entry, kernel, signed, unsigned
 from twin.numerics.vectormath import ln
 from twin.numerics.work import Work
 
@@ -83,7 +83,8 @@ def _schedule(
         cross = np.empty((resources, most, most), np.float32)
         totals = np.zeros(resources, np.int64), np.zeros(resources), np.empty(most, GRANT)
         book = Book(rules, known, is_v2i, tolls, needs, spent_mw, grants, cross, *totals)
-        sums, gain = np.empty((3, users.size), np.float32), np.empty(users.size)
+        sums, rows = np.empty((3, users.size), np.float32), np.empty((9, users.size))
+        room = np.empty(users.size, np.int32)
         tried, is_full = (
             np.zeros((turns.size, users.size), np.bool_),
             np.zeros(turns.size, np.bool_),
@@ -96,8 +97,9 @@ def _schedule(
                     continue
                 subframe = signed(turn) // rules.dedicated
                 resource = subframe * rules.subchannels + signed(turn) % rules.dedicated
-                _screen(book, users, resource, tried[turn], sums, gain)
-                user = _grant_best(book, users, resource, tried[turn], gain)
+                place = room[: _candidates(book, users, resource, tried[turn], room)]
+                _screen(book, users, place, resource, sums, rows)
+                user = _grant_best(book, users, place, resource, tried[turn], rows[0])
                 is_full[turn], full = user < 0, full + (user < 0)
                 goes_on = user >= 0 and is_open[user, subframe]
                 while goes_on:
@@ -107,34 +109,50 @@ def _schedule(
 
 
 @kernel
-def _screen(
-    book: Book, users: Ints, resource: int, tried: Flags, sums: Singles, gain: Floats
-) -> None:
-    """Estimate what each user would gain on a dedicated resource, from the announced prices."""
-    known, clusters, subframe = book.known, book.known.clusters, resource // book.rules.subchannels
-    heard, cost, echo = sums[0], sums[1], sums[2]
-    _sum_announcements(book, resource, heard, cost, echo)
+def _candidates(book: Book, users: Ints, resource: int, tried: Flags, place: Indices) -> int:
+    """List the places of the users that need a dedicated resource and may have this one."""
+    subframe, needy, count = resource // book.rules.subchannels, 0, 0
+    for k in range(users.size):
+        need, place[unsigned(needy)] = book.needs[unsigned(users[k])], k
+        needy += (need.worth != 0.0) & (not tried[k]) & (subframe < need.subframes)
     cell, is_full, has_v2i = -1, False, False
-    for k, user in enumerate(users):
-        need, gain[k] = book.needs[user], 0.0
-        if need.worth == 0.0 or tried[k] or subframe >= need.subframes:
-            continue
-        if clusters.cell[user] != cell:
-            cell = signed(clusters.cell[user])
+    for k in place[:needy]:
+        user = unsigned(users[unsigned(k)])
+        if book.known.clusters.cell[user] != cell:
+            cell = signed(book.known.clusters.cell[user])
             is_full, has_v2i = taken(book, resource, cell)
-        if is_full or (has_v2i and book.is_v2i[user]):
-            continue
-        own = clusters.own[user] / known.margin[user, 0]
-        unit_mw, loop = (known.background[user, 0] + heard[k]) / own, echo[k] / own
-        power_mw = book.rules.power_mw - book.spent_mw[subframe, user]
-        if not known.power_is_fixed:
-            sinr = min(need.most_sinr, 0.8 / loop)  # no power reaches 1 / loop
-            worthwhile_mw = max(need.weight / cost[k] - unit_mw, need.least_sinr * unit_mw)
-            power_mw = min(power_mw, worthwhile_mw, sinr * unit_mw / (1.0 - sinr * loop))
+        place[unsigned(count)] = k
+        count += not (is_full | (has_v2i & book.is_v2i[user]))
+    return count
+
+
+@kernel
+def _screen(
+    book: Book, users: Ints, place: Indices, resource: int, sums: Singles, rows: Floats
+) -> None:
+    """Estimate in `rows[0]` what each candidate would gain there, from the announced prices."""
+    known, spent_mw = book.known, book.spent_mw[resource // book.rules.subchannels]
+    _sum_announcements(book, resource, sums[0], sums[1], sums[2])
+    gain, own, met, echo, cost = rows[0], rows[1], rows[2], rows[3], rows[4]
+    weight, least, most, spare_mw = rows[5], rows[6], rows[7], rows[8]
+    for n in range(place.size):  # apart, so that the next loop is vectorised
+        k = unsigned(place[n])
+        user = unsigned(users[k])
+        need, own[n] = book.needs[user], known.clusters.own[user] / known.margin[user, 0]
+        met[n], cost[n], echo[n] = known.background[user, 0] + sums[0, k], sums[1, k], sums[2, k]
+        weight[n], least[n], most[n] = need.weight, need.least_sinr, need.most_sinr
+        spare_mw[n] = book.rules.power_mw - spent_mw[user]
+    for n in range(place.size):
+        unit_mw, loop = met[n] / own[n], echo[n] / own[n]
+        sinr = min(most[n], 0.8 / loop)  # no power reaches 1 / loop
+        worthwhile_mw = max(weight[n] / cost[n] - unit_mw, least[n] * unit_mw)
+        power_mw = min(spare_mw[n], worthwhile_mw, sinr * unit_mw / (1.0 - sinr * loop))
+        power_mw = spare_mw[n] if known.power_is_fixed else power_mw
         sinr = power_mw / (unit_mw + loop * power_mw)
-        if sinr >= 0.99 * need.least_sinr:
-            gain[k] = need.weight * ln(1.0 + min(sinr, need.most_sinr)) - cost[k] * power_mw
-            gain[k] *= _V2I_FIRST if book.is_v2i[user] else 1.0
+        worth = weight[n] * ln(1.0 + min(sinr, most[n])) - cost[n] * power_mw
+        gain[n] = worth if sinr >= 0.99 * least[n] else 0.0
+    for n in range(place.size):
+        gain[n] *= _V2I_FIRST if book.is_v2i[unsigned(users[unsigned(place[n])])] else 1.0
 
 
 @kernel
@@ -160,18 +178,20 @@ def _sum_announcements(
 
 
 @kernel
-def _grant_best(book: Book, users: Ints, resource: int, tried: Flags, gain: Floats) -> int:
+def _grant_best(
+    book: Book, users: Ints, place: Indices, resource: int, tried: Flags, gain: Floats
+) -> int:
     """Try the most promising users. Returns the one that got the resource, or −1."""
     for _ in range(_TRIES):
         best, most = -1, 0.0
-        for k in range(gain.size):
+        for k in range(place.size):
             if gain[k] > most:
                 best, most = k, gain[k]
         if best < 0:
             break
-        tried[best], gain[best] = True, 0.0
-        if try_grant(book, users[best], resource):
-            return int(users[best])
+        tried[place[best]], gain[best] = True, 0.0
+        if try_grant(book, users[place[best]], resource):
+            return int(users[place[best]])
     return -1
 
 

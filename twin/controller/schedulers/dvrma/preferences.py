@@ -25,7 +25,7 @@ from twin.controller.schedulers.matching import (
     power_share,
 )
 from twin.numerics.arrays import Flags, Floats, Ints
-from twin.numerics.jit import entry, inline, kernel, signed, unsigned
+from twin.numerics.jit import allocating, inline, kernel, signed, unsigned
 
 # An entry is the bits of its SINR, which sort as the rate does. The lowest give way to the lot
 # that breaks ties and to the resource, which leaves the SINR six digits.
@@ -45,7 +45,7 @@ class Preferences(NamedTuple):
     total_mw: Floats
 
 
-@entry
+@allocating
 def no_preferences(instance: Instance) -> Preferences:
     users, resources = instance.demand.size, instance.rules.subframes * instance.rules.subchannels
     anchors = min(instance.rules.resources_per_user - 1, instance.rules.subframes)
