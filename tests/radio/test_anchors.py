@@ -81,7 +81,7 @@ def test_the_slower_a_vehicle_the_longer_it_holds(speed_mps, every):
 def test_a_stored_run_without_the_setting_holds_nothing(tmp_path):
     stored = next((Path(__file__).parents[1] / "record" / "format-1").rglob("run.json"))
     manifest = json.loads(stored.read_text())
-    manifest["config"] |= {"preset": "3gpp", "scenario": {"source": "urban"}}
+    manifest["config"]["preset"], manifest["config"]["scenario"]["source"] = "3gpp", "urban"
     (file := tmp_path / "run.json").write_text(json.dumps(manifest))
     (whole := tmp_path / "settings.json").write_text(json.dumps(manifest["config"]))
     assert twin.resolve(preset="3gpp").radio.hold_m == HOLD_M

@@ -44,6 +44,7 @@ class _Value(NamedTuple):
 
 
 _Layer = dict[str, _Value]
+_NOT_STORED = {key: _Value(off, "not stored") for key, off in IF_NOT_STORED.items()}
 
 
 def resolve(scenario: Scenario = None, **options: Any) -> Settings:
@@ -131,7 +132,8 @@ def _file_layer(
     if "format" in file.data or "config" in file.data:
         check_run_format(file.data, file.path)
         pairs = leaves(file.data["config"])
-        return _layer(pairs, folder, lambda key: file.place_of(f"config.{key}")), file.data
+        stored = _layer(pairs, folder, lambda key: file.place_of(f"config.{key}"))
+        return _NOT_STORED | stored, file.data
     return _layer(leaves(file.data), folder, file.place_of), None
 
 
@@ -162,7 +164,7 @@ def _merge(layers: list[_Layer]) -> _Layer:
     merged |= {key: _Value(value, f"preset {preset}") for key, value in PRESETS[preset].items()}
     for layer in layers:
         if len(layer) >= WHOLE_KEYS:
-            layer = {key: _Value(off, "not stored") for key, off in IF_NOT_STORED.items()} | layer
+            layer = _NOT_STORED | layer
         if len(layer) >= WHOLE_KEYS and "preset" in layer and layer["preset"].value != preset:
             # Whole settings would hide the new preset: keep only what they had changed.
             old = _DEFAULTS | PRESETS[layer["preset"].value]
