@@ -71,8 +71,19 @@ def test_each_part_of_3gpp_works_alone_under_paper(key, paper):
     tables.assert_constraints(run)
     tables.assert_balanced(run)
     assert run.cycles["active"].sum() > 0 and run.allocations["sinr_db"].is_finite().all()
-    # In a cell of this size the cut-offs have nothing to cut; the power law has no antennas.
-    assert "cutoff" in key or "height" in key or not run.allocations.equals(paper.allocations)
+    # In a cell of this size the cut-offs have nothing to cut; the power law has no antennas;
+    # and the base stations' own links are never held.
+    is_idle = any(word in key for word in ("cutoff", "height", "hold_m"))
+    assert is_idle or not run.allocations.equals(paper.allocations)
+
+
+def test_held_gains_change_the_frames_of_moving_stations_only():
+    def packets(speed_mps, hold_m):
+        settings = {"preset": "80211p", "radio.hold_m": hold_m}
+        return drive(crowd(80, speed_mps=speed_mps), settings, steps=4).packets
+
+    assert packets(0, 4).equals(packets(0, 0))
+    assert not packets(10, 4).equals(packets(10, 0))
 
 
 @pytest.mark.parametrize("scheme", ["esss", "off", "always-on", "fixed-duty"])

@@ -20,6 +20,7 @@ BESIDE = {
     "roles.v2v": {"roles.v2i": 0, "roles.vanet": 0},
     "roles.vanet": {"roles.v2i": 0, "roles.v2v": 0},
     "roles.sidelink": {"roles.v2i": 0, "roles.v2v": 0, "roles.vanet": 0},
+    "coexistence.harm_budget": {"coexistence.interference": "mutual"},
     "scheduler.subframes": {"coexistence.duty_cycle_ms": 200},
     "coexistence.duty_cycle_ms": {"scheduler.subframes": 2},
     "vanet.min_bytes": {"vanet.max_bytes": 4000},
