@@ -4,21 +4,19 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-SCENARIO = Path(__file__).parent / "scenarios" / "tiny" / "names.sumocfg"
+SMALL = "freeway", "--duration", "0.1", "--set", "scenario.length_m=300"
 
 
 def run(options):
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "twin", "run", SCENARIO, "--duration", "0.1"]
-        subprocess.run([*command, "--out", folder, *options], check=True, stdout=subprocess.DEVNULL)
+        command = [sys.executable, "-m", "twin", "run", *SMALL, "--out", folder, *options.split()]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
 if __name__ == "__main__":
-    run([])
+    run("")
     with ThreadPoolExecutor(2) as pool:
-        greedy = ["--scheduler", "greedy", "--preset", "3gpp"]
-        presets = [["--preset", name] for name in ("adaptive", "lte-mode4")]
-        others = ["--scheduler", "cluster"], greedy, *presets
-        list(pool.map(run, others))
+        others = "--scheduler cluster", "--preset adaptive", "--preset lte-mode4"
+        more = "--scheduler greedy --preset 3gpp", "--scheduler random"
+        list(pool.map(run, [f"{options} --set threads=1" for options in (*others, *more)]))
