@@ -14,7 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "radio.channel": "tr37885",
         "radio.shadowing": True,
         "radio.fading_per_subchannel": True,
-        "radio.hold_m": 4.0,
+        "radio.hold_m": 2.0,
         "radio.cutoff_m": 1000.0,
         "radio.cutoff_nlos_m": 500.0,
         "radio.share_power": True,
