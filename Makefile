@@ -27,6 +27,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/python -m compileall -q twin sumo_net
 	$(BIN)/python -m tests.compile_kernels
 	$(BIN)/pytest -n 2 $(ARGS)
 

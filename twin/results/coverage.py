@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from twin.engine.parts import Parts
 from twin.numerics.arrays import Records
@@ -52,6 +51,8 @@ class Coverage:
         vehicle, role = radios.vehicle[able], radios.role[able]
         self._last_us |= dict.fromkeys(vehicle.tolist(), nodes.time_us + step_us)
         self._vehicle_us += able.size * step_us
+        from scipy.spatial import KDTree  # late: it is slow to import
+
         tree = KDTree(np.column_stack([nodes.x_m[able], nodes.y_m[able]]))
         around = tree.query_ball_point(self._units.positions_m[:, :2], self._own.passing_m)
         for passed, own_role, near in zip(self._passed, self._roles, around, strict=True):
