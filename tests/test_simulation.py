@@ -209,3 +209,14 @@ def test_a_simulation_runs_once_and_only_inside_with(tiny):
         assert [result.step for result in simulation] == [1, 2]
     with pytest.raises(twin.ParameterError, match="runs once"), simulation:
         pass
+
+
+def test_surveying_the_next_step_early_changes_no_step(tiny):
+    def steps(**options):
+        with twin.Simulation(tiny / "flow.sumocfg", preset="3gpp", duration=6, **options) as sim:
+            return [(step.vehicles, step.packets, sim.summary()) for step in sim]
+
+    early, plain = steps(lookahead=True, threads=2), steps(threads=1)
+    assert plain[-1][2]["vehicles"]["seen"] > plain[0][2]["vehicles"]["seen"]
+    for ours, theirs in zip(early, plain, strict=True):
+        assert ours[0].equals(theirs[0]) and ours[1].equals(theirs[1]) and ours[2] == theirs[2]

@@ -22,6 +22,7 @@ from twin.engine.engine import Engine
 from twin.engine.parts import Parts, assemble
 from twin.engine.planning_ahead import fastest_engine
 from twin.engine.sidelink_parts import described, pool_of
+from twin.engine.surveying import surveys
 from twin.engine.threads import Threads
 from twin.engine.timing import Stopwatch
 from twin.engine.warming import announcing_compilation, starting_numba, warm_kernels
@@ -34,7 +35,7 @@ from twin.results.places import places_table
 from twin.results.step import StepResult
 from twin.results.summary import Counts, Summary
 from twin.results.tables import RECORDED
-from twin.traffic import Gui, Traffic, check_scenario, open_traffic
+from twin.traffic import Gui, Snapshot, Traffic, check_scenario, open_traffic
 from twin.traffic.sumo.outputs import Outputs
 from twin.users.population import Radios
 
@@ -162,27 +163,32 @@ class Simulation:
     def _lockstep(self, state: _Started) -> Generator[StepResult, None, None]:
         traffic, engine = state.traffic, state.engine
         host, end_us = self._host, 0
-        frames, origin_us, asked_s = None, 0, time.perf_counter()
-        for step, snapshot in enumerate(traffic):
-            self._waited_for_sumo_s += time.perf_counter() - asked_s
+        frames, origin_us, ahead = None, 0, self._traffic_options["lookahead"]
+        coming = surveys(engine, self._timed(traffic), traffic.step_us, state.threads, ahead)
+        for step, survey in enumerate(coming):
             if frames is None:  # the radio's clock starts at the first recorded step
-                origin_us = snapshot.time_us
+                origin_us = survey.time_us
                 frames = Frames(engine.parts, origin_us, engine.population.ids)
                 if host:
                     host.origin_us = origin_us
-            end_us = snapshot.time_us - origin_us + traffic.step_us
-            state.threads.expect(snapshot.vehicle.size)
-            radio = engine.step(snapshot, snapshot.time_us - origin_us, traffic.step_us)
+            end_us = survey.time_us - origin_us + traffic.step_us
+            radio = engine.step(survey)
             state.summary.add(radio)
             self._outputs.accept()
-            yield StepResult(step, snapshot.time_us / US_PER_S, radio, frames)
+            yield StepResult(step, survey.time_us / US_PER_S, radio, frames)
             if host and host.fault:
                 raise host.fault
-            asked_s = time.perf_counter()
         if host:
             host.end(end_us)
             if host.fault:
                 raise host.fault
+
+    def _timed(self, traffic: Traffic) -> Iterator[Snapshot]:
+        asked_s = time.perf_counter()
+        for snapshot in traffic:
+            self._waited_for_sumo_s += time.perf_counter() - asked_s
+            yield snapshot
+            asked_s = time.perf_counter()
 
     @property
     def traffic(self) -> Traffic:

@@ -1,6 +1,7 @@
 """The model's stages, and the order in which an SPS cycle calls them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -44,6 +45,15 @@ class RadioStep(NamedTuple):
     messages: Records
     sidelink: Records  # SENT
     receptions: Records  # RECEPTION
+
+
+class Survey(NamedTuple):
+    """What a step takes from the traffic alone."""
+
+    time_us: int  # on the scenario's clock
+    radios: Radios
+    cycles: list[Cycle]  # that start within it
+    gains: Gains | None  # of the first of them
 
 
 class Guest(Protocol):
@@ -135,8 +145,8 @@ class Engine:
                 guest.hear(receptions)
         return outcomes
 
-    def refresh(self, radios: Radios, now_us: int) -> Gains:
-        """Work out the mean gains for the positions of this instant, and hand them round."""
+    def gains_at(self, radios: Radios, now_us: int) -> Gains:
+        """The mean gains for the positions of this instant."""
         parts, nodes = self.parts, radios.nodes_at(now_us)
         stations = [*self.vanet.stations(radios), self.sidelink.nodes(radios)]
         linked = stations, radios.tx, self.sharing.heard_channels
@@ -144,33 +154,44 @@ class Engine:
             linked = stations, np.concatenate([radios.tx, stations[-1]]), parts.sharing.channels
         anchored = self._anchors.follow(nodes, radios.vehicle, radios.node_of.size)
         scene = parts.propagation, parts.walls, nodes, anchored, self._gains
-        gains = self._gains = Gains(*scene, *linked, parts.range_m, self._work)
+        self._gains = Gains(*scene, *linked, parts.range_m, self._work)
+        return self._gains
+
+    def refresh(self, radios: Radios, gains: Gains) -> None:
+        """Hand new gains round."""
         self.air.renumber(radios.node_of)
         self.sharing.renew(radios, gains)
-        self.queues.renew(radios, nodes)
+        self.queues.renew(radios, gains.nodes)
         self.base_stations.renew(radios, gains)
-        is_counted = parts.clear_of_the_ends(nodes)
+        is_counted = self.parts.clear_of_the_ends(gains.nodes)
         self.vanet.renew(radios, gains, is_counted)
         self.sidelink.renew(radios, gains, is_counted)
         if self.one_channel:
             self.one_channel.renew(gains)
         self.receptions.follow(radios)
-        return gains
 
-    def step(self, snapshot: Snapshot, time_us: int, step_us: int) -> RadioStep:
-        """Run the cycles that start within a step of the traffic."""
-        cycle_us, together = self.parts.cycle_us, self.parts.span_us // self.parts.cycle_us
-        lasting = self.base_stations.lasting_links
-        radios = self.radios = self.population.update(snapshot, time_us, step_us, lasting)
+    def survey(self, snapshot: Snapshot, time_us: int, step_us: int) -> Survey:
+        cycle_us, lasting = self.parts.cycle_us, self.base_stations.lasting_links
+        radios = self.population.update(snapshot, time_us, step_us, lasting)
+        radios = replace(radios, node_of=radios.node_of.copy())  # the next survey may come early
         numbers = range(-(-time_us // cycle_us), -(-(time_us + step_us) // cycle_us))
         cycles = [Cycle(n, n * cycle_us, (n + 1) * cycle_us) for n in numbers]
+        gains = self.gains_at(radios, cycles[0].start_us) if cycles else None
+        return Survey(snapshot.time_us, radios, cycles, gains)
+
+    def step(self, survey: Survey) -> RadioStep:
+        """Run the cycles that start within a step of the traffic."""
+        _, radios, cycles, gains = survey
+        self.radios, together = radios, self.parts.span_us // self.parts.cycle_us
         if guest := self.guest:
-            guest.begin_step(radios, time_us)
+            guest.begin_step(radios, radios.nodes.time_us)
             self.receptions.follows_all |= guest.hears_background
-        self.receptions.announce(radios, snapshot.time_us)
+        self.receptions.announce(radios, survey.time_us)
         outcomes = []
         for first in range(0, len(cycles), together):
-            gains = self.refresh(radios, cycles[first].start_us)
+            if first or not gains:
+                gains = self.gains_at(radios, cycles[first].start_us)
+            self.refresh(radios, gains)
             span = cycles[first : first + together]
             outcomes += self._run_beside(guest, span) if guest else self.run_cycles(span)
             self.receptions.collect(radios, gains, [plan for _, plan in outcomes[first:]])
@@ -180,7 +201,7 @@ class Engine:
         self.places.add(radios, accounts, messages)
         return RadioStep(
             radios,
-            numbers,
+            range(cycles[0].number, cycles[-1].number + 1) if cycles else range(0),
             [plan.demand for plan in plans],
             [plan.pairs for plan in plans],
             joined([plan.cells for plan in plans], CELL_CYCLE).reshape(-1, radios.has_users.size),

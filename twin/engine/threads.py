@@ -36,6 +36,10 @@ class Threads(Work):
         """Say how large the coming jobs are."""
         self._in_use = self._threads if self._always or vehicles >= _FEWEST_VEHICLES else 1
 
+    @property
+    def are_several(self) -> bool:
+        return self._in_use > 1
+
     def call(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         """Only the first time does numba check the types, which takes longer than a small job."""
         if machine_code := self._machine_code.get(kernel):

@@ -17,6 +17,7 @@ class Stopwatch:
         stages: dict[str, list[tuple[object, str]]] = {
             "radio": [
                 (engine.population, "update"),
+                (engine, "gains_at"),
                 (engine, "refresh"),
                 (engine.base_stations, "receive"),
             ],

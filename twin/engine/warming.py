@@ -94,7 +94,7 @@ def _step(parts: Parts, scheduler: Chooser | None, roles: list[str]) -> None:
     policy = (lambda sensed: (0, 1.0)) if ":" in parts.settings.coexistence.scheme else None
     engine = Engine(parts, 0, built_in or CellByCell(lambda problem: [], ""), policy, Work())
     snapshot = _made_up_snapshot(parts, roles)
-    engine.step(snapshot, 0, parts.span_us)
+    engine.step(engine.survey(snapshot, 0, parts.span_us))
 
 
 def _compile_the_rest(parts: Parts, stack: ExitStack) -> subprocess.Popen[bytes]:

@@ -71,7 +71,7 @@ class Summary:
         self._cell_sums = np.zeros(1, CELL_CYCLE)
         self._units = len(parts.roadside.ids)
         self._coverage = Coverage(parts) if self._units else None
-        self._largest_gap = 0.0
+        self._largest_gap, self._seen = 0.0, 0
         self._is_v2i = Ledger(np.dtype(np.bool_))  # by vehicle
         self._channel = np.zeros(len(parts.base_stations_m), np.int32)
         longest_us = (
@@ -83,6 +83,7 @@ class Summary:
 
     def add(self, radio: RadioStep) -> None:
         radios, duty, cycles = radio.radios, radio.duty_cycles, len(radio.cycles)
+        self._seen = radios.node_of.size
         present = {
             CELLULAR: radios.vehicle[radios.tx],
             VANET: radios.vehicle[radios.role == roles.VANET],
@@ -133,7 +134,7 @@ class Summary:
             "cycles": sums["cycles"],
             "simulated_s": sums["steps"] * self._step_us / US_PER_S,
             "vehicles": {
-                "seen": max(len(self._engine.population.ids) - self._units, 0),
+                "seen": max(self._seen - self._units, 0),
                 "mean": ratio(sums["vehicles"], sums["steps"]),
                 "equipped_share": ratio(sums["equipped"], sums["could_be_equipped"]),
             },
