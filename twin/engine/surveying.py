@@ -8,6 +8,8 @@ from twin.engine.threads import Threads
 from twin.errors import TwinError
 from twin.traffic.source import Snapshot
 
+_MOST_VEHICLES = 15_000  # beyond this, one more set of tables would take too much memory
+
 
 def surveys(
     engine: Engine, traffic: Iterable[Snapshot], step_us: int, threads: Threads, ahead: bool
@@ -27,7 +29,7 @@ def surveys(
     while snapshot:
         threads.expect(snapshot.vehicle.size)
         survey, begun = (begun or job(snapshot))(), None
-        if not (ahead and threads.are_several):
+        if not (ahead and threads.are_several and snapshot.vehicle.size <= _MOST_VEHICLES):
             yield survey
             snapshot = next(snapshots, None)
             continue

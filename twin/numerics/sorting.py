@@ -3,7 +3,7 @@
 import numpy as np
 
 from twin.numerics.arrays import Floats, Indices
-from twin.numerics.jit import allocating
+from twin.numerics.jit import allocating, unsigned
 
 
 @allocating
@@ -15,8 +15,12 @@ def sort_by(order: Indices, key: Floats) -> None:
             middle, end = min(first + width, order.size), min(first + 2 * width, order.size)
             a, b = first, middle
             for k in range(first, end):
-                takes_a = a < middle and (b == end or key[order[a]] <= key[order[b]])
-                merged[k] = order[a if takes_a else b]
+                # Without a branch, which would be mispredicted half the time.
+                left, right = order[unsigned(min(a, end - 1))], order[unsigned(min(b, end - 1))]
+                takes_a = (a < middle) & (
+                    (b == end) | (key[unsigned(left)] <= key[unsigned(right)])
+                )
+                merged[unsigned(k)] = left if takes_a else right
                 a, b = a + takes_a, b + (not takes_a)
         for k in range(order.size):
             order[k] = merged[k]

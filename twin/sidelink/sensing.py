@@ -9,7 +9,7 @@ import numpy as np
 
 from twin.numerics.arrays import Flags, Floats, Singles
 from twin.numerics.draws import shuffle
-from twin.numerics.jit import allocating, inline
+from twin.numerics.jit import allocating, inline, unsigned
 from twin.numerics.sorting import sort_by
 from twin.sidelink.state import Selection
 
@@ -42,12 +42,16 @@ def best_candidates(
         threshold_mw *= _RAISE
 
     best, level_mw = np.zeros(rsrp_mw.size, np.bool_), np.full(rsrp_mw.size, np.inf)
-    for candidate in range(best.size):
-        slot, start = divmod(candidate, starts)
-        if rsrp_mw[slot, start] <= threshold_mw:
-            best[candidate] = not rules.ranks_by_rssi
-            if rules.ranks_by_rssi:
-                level_mw[candidate] = _mean_rssi_mw(rules, rssi_mw, now, first + slot, start, width)
+    mean_mw = np.zeros(rules.subchannels)
+    for slot in range(rsrp_mw.shape[0]):
+        if rules.ranks_by_rssi:
+            _mean_rssi_mw(rules, rssi_mw, now, first + slot, mean_mw)
+        for start in range(starts):
+            if rsrp_mw[slot, start] <= threshold_mw:
+                candidate = slot * starts + start
+                best[candidate], level_mw[candidate] = not rules.ranks_by_rssi, 0.0
+                for subchannel in range(start, start + width):
+                    level_mw[candidate] += mean_mw[subchannel]
     if rules.ranks_by_rssi:
         order = np.empty(best.size, np.int32)
         shuffle(order, key)  # or an idle channel's users would pile up on the first candidates
@@ -110,15 +114,15 @@ def _count_up_to(rsrp_mw: Floats, threshold_mw: float) -> int:
 
 
 @inline
-def _mean_rssi_mw(
-    rules: Selection, rssi_mw: Singles, now: int, slot: int, start: int, width: int
-) -> float:
-    """Step 8: the linear mean over the monitored slots 100 ms, or a shorter period, apart."""
-    step, total_mw, samples = min(rules.period, 100 * rules.slots_per_ms), 0.0, 0
+def _mean_rssi_mw(rules: Selection, rssi_mw: Singles, now: int, slot: int, mean_mw: Floats) -> None:
+    """Step 8, by subchannel: the mean of the monitored slots 100 ms, or a shorter period, apart."""
+    step, samples, row = min(rules.period, 100 * rules.slots_per_ms), 0, slot % rssi_mw.shape[0]
+    mean_mw[:] = 0.0
     for past in range(slot - step, now - rules.sensing_window - 1, -step):
-        heard_mw = rssi_mw[past % rssi_mw.shape[0]]
-        if past < now and heard_mw[0] > 0.0:
-            for subchannel in range(start, start + width):
-                total_mw += heard_mw[subchannel]
-            samples += width
-    return total_mw / max(samples, 1)
+        row += rssi_mw.shape[0] * (row < step) - step
+        if past < now and rssi_mw[unsigned(row), 0] > 0.0:
+            for subchannel in range(mean_mw.size):
+                mean_mw[subchannel] += rssi_mw[unsigned(row), subchannel]
+            samples += 1
+    for subchannel in range(mean_mw.size):
+        mean_mw[subchannel] /= max(samples, 1)

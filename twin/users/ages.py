@@ -12,19 +12,19 @@ from twin.users.broadcasts import NEVER
 
 
 class Ages(NamedTuple):
-    fresh_us: Ints  # by link: when the newest message that got through was generated
+    """Of the near links of counted senders. They fill only the front of these arrays."""
+
+    fresh_us: Ints  # when the newest message that got through was generated
     heard_us: Ints  # and when it arrived, or NEVER
-    near: Indices  # the near links, sender by sender
-    near_start: Ints
+    near: Indices  # which link it is
+    near_start: Ints  # by sender
+    place: Indices  # by link, for a near one: its place in the first three
 
 
 def ages_for(links: Links) -> Ages:
-    """Only the near links of counted senders will be filled."""
-    fresh_us, heard_us = (
-        np.empty(links.target.size, np.int64),
-        np.empty(links.target.size, np.int64),
-    )
-    return Ages(fresh_us, heard_us, np.empty_like(links.target), np.zeros_like(links.start))
+    fresh_us, heard_us = np.empty(links.gain.size, np.int64), np.empty(links.gain.size, np.int64)
+    near, place = np.empty_like(links.target), np.empty_like(links.target)
+    return Ages(fresh_us, heard_us, near, np.zeros_like(links.start), place)
 
 
 @inline
@@ -32,9 +32,10 @@ def note_reception(
     account: Account, ages: Ages, link: int, distance_m: float, generated_us: int, now_us: int
 ) -> None:
     if distance_m <= account.near_m:
-        if ages.heard_us[link] != NEVER and now_us >= 0:
-            count_delay(account.gaps, now_us - ages.heard_us[link], GAP_BIN_US)
-        ages.fresh_us[link], ages.heard_us[link] = generated_us, now_us
+        own = unsigned(ages.place[link])
+        if ages.heard_us[own] != NEVER and now_us >= 0:
+            count_delay(account.gaps, now_us - ages.heard_us[own], GAP_BIN_US)
+        ages.fresh_us[own], ages.heard_us[own] = generated_us, now_us
 
 
 @entry
@@ -64,19 +65,20 @@ def carry_ages(
     known_as, known_from = np.empty(was.size, np.int32), np.full(was.size, -1, np.int32)
     for sender, before in enumerate(was):
         if before >= 0:
-            for old_link in old.near[old.near_start[before] : old.near_start[before + 1]]:
-                receiver = now_is[old_links.target[old_link]]
+            for place in range(old.near_start[before], old.near_start[before + 1]):
+                receiver = now_is[old_links.target[old.near[place]]]
                 if receiver >= 0:
-                    known_as[receiver], known_from[receiver] = old_link, sender
+                    known_as[receiver], known_from[receiver] = place, sender
         first = last = new.near_start[sender]
         if counted[sender]:
             for k in range(unsigned(links.start[sender]), unsigned(links.start[sender + 1])):
                 new.near[unsigned(last)] = k
                 last += links.distance_m[k] <= account.near_m
         new.near_start[sender + 1] = last
-        for link in new.near[first:last]:
-            target, new.fresh_us[link], new.heard_us[link] = links.target[link], now_us, NEVER
+        for place in range(first, last):
+            new.place[new.near[place]], target = place, links.target[new.near[place]]
+            new.fresh_us[place], new.heard_us[place] = now_us, NEVER
             if known_from[target] == sender:
-                new.fresh_us[link] = old.fresh_us[known_as[target]]
-                new.heard_us[link] = old.heard_us[known_as[target]]
-                sample_age(account, vehicles[sender], now_us - new.fresh_us[link])
+                new.fresh_us[place] = old.fresh_us[known_as[target]]
+                new.heard_us[place] = old.heard_us[known_as[target]]
+                sample_age(account, vehicles[sender], now_us - new.fresh_us[place])
