@@ -29,8 +29,8 @@ CASES = (
     Case("erlangen", "3gpp", 300, {"3gpp": 4}),
     Case("hamburg", "3gpp", 120, {"3gpp": 3}),
     Case("bologna", "3gpp", 120, {"3gpp": 2.5}),
-    Case("urban", "paper", 10, {"paper": 1}),
-    Case("urban", "3gpp", 10, {"3gpp": 1.8, "adaptive": 1, **BROADCASTS}),
+    Case("urban", "paper", 5, {"paper": 1}),
+    Case("urban", "3gpp", 5, {"3gpp": 1.8, "adaptive": 1, **BROADCASTS}),
 )
 
 
