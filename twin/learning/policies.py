@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from twin.controller.sharing.csat import OnTimes
+from twin.engine.sharing_parts import sharing_of
 from twin.learning import links, sharing
 from twin.learning.links import LinksEnv
 from twin.numerics.arrays import Ints, Singles
@@ -16,9 +17,8 @@ Policy = Callable[[Any], Any]  # from an observation to an action
 
 def esss(env: gymnasium.Env[Singles, Singles]) -> Policy:
     """The quietest channel: all its time if it is idle, and else `coexistence.cellular_share`."""
-    given = env.get_wrapper_attr("settings").coexistence
-    duty_ms = given.duty_cycle_ms
-    shared = min(max(round(given.cellular_share * duty_ms), 1), duty_ms - 1) / duty_ms
+    rules = sharing_of(env.get_wrapper_attr("settings"), cells=1)
+    shared = rules.shared_ms / rules.duty_ms
 
     def act(observation: Singles) -> Singles:
         cells = sharing.columns(observation)
