@@ -1,6 +1,6 @@
 """Learn a sharing scheme with Stable-Baselines3, and set it beside ESSS, CSAT and chance.
 
-pip install stable-baselines3
+pip install -e ".[all]" stable-baselines3
 python examples/learn_sharing.py       # writes sharing.zip and sharing.png
 twin run --preset 3gpp --set coexistence.scheme=examples/learn_sharing.py:share
 """
